@@ -3,18 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::{Address, Height, Id, Message, Peer, Routes};
-
-/// Monotonic time since a start of the driver's choosing.
-pub type Time = std::time::Duration;
-
-/// Names a link. The driver chooses it, and never uses one twice.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct LinkId(pub u64);
-
-/// Names a dial. The node chooses it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct DialId(pub u64);
+use crate::{Address, DialId, Height, Id, LinkId, Message, Peer, Routes};
 
 /// What a node starts from.
 #[derive(Clone, Debug)]
@@ -27,13 +16,13 @@ pub struct Config {
     pub prediction: i64,
     /// The cap on its own predictions.
     pub max_height: u32,
-    /// A random number that names this run.
+    /// Its incarnation: a random number that is drawn anew at each start.
     pub run: u64,
     /// What others should dial.
     pub addresses: Arc<[Address]>,
     /// Members to join through. With none, the node starts a network of one.
     pub bootstrap: Vec<Address>,
-    /// The contacts of an earlier run. Their runs and heights may be stale.
+    /// The contacts of an earlier incarnation. Their runs and heights may be stale.
     pub contacts: Vec<Peer>,
     /// The most shortcuts, in and out together.
     pub shortcuts: usize,
@@ -183,7 +172,8 @@ pub enum Note {
     HintsThrottled,
     /// A link was turned away or closed for lack of room.
     Busy,
-    /// Another run claims this node's id, and nothing obliges this one to stop. At most one a second.
+    /// Another incarnation claims this node's id, and nothing obliges this one to stop. At most one
+    /// a second.
     IdDisputed(Peer),
 }
 

@@ -32,6 +32,7 @@
 #![warn(missing_docs)]
 
 mod event;
+mod handles;
 mod height;
 mod id;
 pub mod limits;
@@ -40,12 +41,12 @@ mod node;
 mod pacing;
 mod peer;
 mod routes;
+#[cfg(feature = "sim")]
 pub mod sim;
 mod visibility;
 
-pub use event::{
-    Action, Config, DialFailure, DialId, Event, LinkId, Note, Offense, State, Stop, Time,
-};
+pub use event::{Action, Config, DialFailure, Event, Note, Offense, State, Stop};
+pub use handles::{DialId, LinkId, Time};
 pub use height::{Height, clamp_prediction};
 pub use id::{Id, ParseIdError};
 pub use message::{

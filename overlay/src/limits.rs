@@ -59,7 +59,7 @@ pub const GUEST_STAY: Duration = secs(3);
 /// A link on which no message has come for this long since its hello is dropped. Longer than
 /// [`LINK_TIMEOUT`], so that a crash is not taken for an offense.
 pub const FIRST_MESSAGE_WAIT: Duration = secs(4);
-/// Two runs of one id that are both linked for this long are both alive, not a restart.
+/// Two incarnations of one id that are both linked for this long are both alive, not a restart.
 pub const RIVAL_WAIT: Duration = secs(4);
 /// Links that a routed message may cross: several times the longest path among a million nodes.
 pub const MAX_HOPS: u32 = 512;
@@ -81,14 +81,14 @@ pub const HINT_LIFE: Duration = secs(10);
 pub const HAND_ON_GAP: Duration = secs(5);
 /// A dial pending for this long no longer hides the nodes behind its target.
 pub const DIAL_PATIENCE: Duration = millis(250);
-/// A node that was lost or could not be dialed is left alone for this long.
-pub const REST: Duration = secs(10);
-/// A busy node is left alone for about this long.
-pub const BUSY_REST: Duration = secs(1);
-/// A run that misbehaved is refused for this long.
+/// A node that was lost or could not be dialed is held down, that is, not dialed, for this long.
+pub const HOLD_DOWN: Duration = secs(10);
+/// A busy node is held down for about this long.
+pub const BUSY_HOLD_DOWN: Duration = secs(1);
+/// An incarnation that misbehaved is refused for this long.
 pub const BAN: Duration = secs(60);
-/// Resting and banned nodes that are remembered.
-pub const MAX_RESTING: usize = 256;
+/// Held-down and banned nodes that are remembered.
+pub const MAX_HOLD_DOWNS: usize = 256;
 /// Dials on the hints of one link. A dial that finds what the hint promised is free.
 pub const LINK_HINT_DIALS: Rate = rate(32, millis(500));
 /// The same for all links together: the most that members can aim at a third host through one node.
@@ -161,3 +161,12 @@ pub const SHORTCUT_REFRESH: Duration = secs(4);
 /// Offers that a node says yes to. Each brings a dial, and a slot is taken only after it, so a crowd
 /// of senders would otherwise fill the room for guests.
 pub const INVITATIONS: Rate = rate(16, millis(500));
+
+// Earlier names.
+
+/// Another name for [`HOLD_DOWN`].
+pub const REST: Duration = HOLD_DOWN;
+/// Another name for [`BUSY_HOLD_DOWN`].
+pub const BUSY_REST: Duration = BUSY_HOLD_DOWN;
+/// Another name for [`MAX_HOLD_DOWNS`].
+pub const MAX_RESTING: usize = MAX_HOLD_DOWNS;

@@ -77,7 +77,7 @@ pub struct FindNeighbors {
 pub struct Answer {
     /// The subject's id.
     pub to: Id,
-    /// The subject's run.
+    /// The subject's incarnation.
     pub run: u64,
     /// As in the `Locate`.
     pub via: Id,
@@ -133,6 +133,6 @@ pub enum ByeReason {
     Unwanted,
     /// The sender has too many links. Try again in about a second.
     Busy,
-    /// The receiver misbehaved, or another run holds its id.
+    /// The receiver misbehaved, or another incarnation holds its id.
     Refused,
 }

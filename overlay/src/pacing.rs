@@ -11,8 +11,8 @@ use crate::limits::Rate;
 /// Small, and the same on every platform, so that a seed replays anywhere.
 pub(crate) type Random = Xoshiro256PlusPlus;
 
-/// The time, and the next wake-up. Whatever asks [`Clock::due`] too early is woken in time, so no
-/// timer can be forgotten.
+/// The time, and the next wake-up. Asking [`Clock::due`] about a future time schedules a wake-up for
+/// it, so no timer can be forgotten.
 pub(crate) struct Clock {
     pub now: Time,
     pub wake: Option<Time>,

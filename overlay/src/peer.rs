@@ -34,13 +34,13 @@ pub struct Peer {
     pub id: Id,
     /// Its height when the record was made.
     pub height: Height,
-    /// A random number that names this run of its daemon.
+    /// Its incarnation: a random number that its daemon draws at each start.
     pub run: u64,
     /// At most [`MAX_ADDRESSES`](crate::limits::MAX_ADDRESSES).
     pub addresses: Arc<[Address]>,
 }
 
-/// One run of one node. Two runs of an id are a restart or a duplicate.
+/// One incarnation of one node: its id and its `run`. Two for one id mean a restart or a conflict.
 pub(crate) type Key = (Id, u64);
 
 /// A height with its tie broken.

@@ -31,12 +31,12 @@ pub fn edges<H: Ord>(heights: &[H]) -> Vec<(usize, usize)> {
 
 /// A line of sight from one node, walked outward on one side.
 #[derive(Clone, Copy)]
-pub(crate) struct Sight {
+pub(crate) struct LineOfSight {
     from: Rank,
     tallest: Option<Rank>,
 }
 
-impl Sight {
+impl LineOfSight {
     pub fn new(from: Rank) -> Self {
         Self {
             from,

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use super::agenda::Task;
-use super::network::opposite;
-use super::{Sim, address};
+use super::queue::Task;
+use super::wire::opposite;
+use super::world::{Sim, address};
 use crate::{Event, LinkId};
 
 impl Sim {
@@ -26,7 +26,7 @@ impl Sim {
             self.cut(end);
         }
         self.kill(host);
-        self.hosts[host].dark = true;
+        self.hosts[host].powered_off = true;
     }
 
     /// Erases the contacts that a stopped host stored.

@@ -51,12 +51,12 @@ pub struct Host {
     pub(super) stored: Vec<Peer>,
     /// Its open link ends.
     pub(super) ends: Vec<LinkId>,
-    /// The earliest timer on the agenda.
+    /// The earliest timer on the queue.
     pub(super) timer: Option<Time>,
     /// While it is frozen, what it has yet to see.
     pub(super) backlog: Option<Vec<Event>>,
     /// It is down, and dials to it hang instead of being refused.
-    pub(super) dark: bool,
+    pub(super) powered_off: bool,
     pub(super) dialable: bool,
     pub(super) dial_delay: Duration,
     pub(super) side: bool,
@@ -75,7 +75,7 @@ impl Host {
             ends: Vec::new(),
             timer: None,
             backlog: None,
-            dark: false,
+            powered_off: false,
             dialable: true,
             dial_delay: Duration::ZERO,
             side: false,

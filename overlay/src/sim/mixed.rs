@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::{Failure, Sim, Stream};
+use super::failure::Failure;
+use super::world::{Sim, Stream};
 use crate::{Note, Offense, State};
 
 /// Hosts below this index serve as bootstrap peers, so they keep their addresses and come back.
@@ -10,7 +11,7 @@ const BOOTSTRAP_HOSTS: usize = 3;
 const FAULTS: usize = 60;
 /// The longest gap between probes of a lost neighbor, with its jitter, and time for the merge.
 const HEALING_BOUND: Duration = Duration::from_secs(90);
-/// Long enough for dials to time out, rests to end and rivals to be judged.
+/// Long enough for dials to time out, hold-downs to end and rivals to be judged.
 const AFTERMATH: Duration = Duration::from_secs(30);
 /// Longer than the gap between idle probes.
 const QUIET: Duration = Duration::from_secs(40);
@@ -35,7 +36,7 @@ pub fn mixed_faults(sim: &mut Sim, nodes: usize, shortcuts: usize) -> Result<Dur
     for _ in 0..FAULTS {
         let pause = sim.between(0, longest_pause);
         sim.run(pause);
-        strike(sim, &bootstrap, shortcuts);
+        inject_fault(sim, &bootstrap, shortcuts);
     }
 
     sim.partition(&[]);
@@ -82,7 +83,7 @@ fn shuffle_streams(sim: &mut Sim) {
     sim.set_streams(streams);
 }
 
-fn strike(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) {
+fn inject_fault(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) {
     let hosts = sim.hosts.len();
     let host = match sim.draw(8) {
         0 if !sim.members().is_empty() => sim.tallest(),
@@ -125,7 +126,7 @@ fn strike(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) {
             sim.spawn(setup);
         }
         16 => shuffle_streams(sim),
-        17 => strike_many(sim),
+        17 => inject_mass_fault(sim),
         _ => {
             let prediction = sim.draw(10) as i64 - 1;
             sim.predict(host, prediction);
@@ -134,7 +135,7 @@ fn strike(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) {
 }
 
 /// One fault for a row of adjacent members, or the return of every host that is down.
-fn strike_many(sim: &mut Sim) {
+fn inject_mass_fault(sim: &mut Sim) {
     let members = sim.members();
     let (start, kind) = (sim.draw(members.len() + 1), sim.draw(5));
     for &host in members[start..].iter().take(members.len() / 5) {

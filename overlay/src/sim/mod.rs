@@ -1,7 +1,8 @@
-//! A seeded simulator that drives [`Node`]s through delayed messages and faults.
+//! A seeded simulator that drives [`Node`](crate::Node)s through delayed messages and faults.
 //!
 //! Time jumps from one event to the next, and a timer fires exactly at the requested deadline, so a
-//! missed wake-up shows. The same seed and calls give the same run. `docs/simulator.md` has the commands.
+//! missed wake-up shows. The same seed and calls give the same run. `docs/simulator.md` has the
+//! commands.
 //!
 //! ```
 //! use std::time::Duration;
@@ -13,271 +14,22 @@
 //! sim.check_paths().unwrap();
 //! ```
 
-mod agenda;
+mod control;
+mod failure;
 mod faults;
 mod host;
 mod mixed;
 mod network;
 mod oracle;
+mod queue;
 mod scale;
 mod upheavals;
+mod wire;
+mod world;
 
-use std::time::Duration;
-
-use rand::{RngExt, SeedableRng};
-
+pub use self::failure::Failure;
 pub use self::host::{Counts, Host, Setup};
 pub use self::mixed::mixed_faults;
-pub use self::oracle::Failure;
 pub use self::scale::{Figures, figures};
 pub use self::upheavals::Upheaval;
-
-use self::agenda::{Agenda, Task};
-use self::network::Wire;
-use crate::limits::DEFAULT_SHORTCUT_THRESHOLD;
-use crate::pacing::Random;
-use crate::{Address, Config, Event, Id, Node, Note, Routes, Time};
-
-/// A steady stream of data, reported to its source once a second.
-#[derive(Clone, Copy, Debug)]
-pub struct Stream {
-    /// The sending host.
-    pub from: usize,
-    /// The destination.
-    pub to: Id,
-    /// Bytes a second.
-    pub rate: u64,
-}
-
-/// Hosts, the links between them, and a clock. A host is named by its index, from 0.
-pub struct Sim {
-    now: Time,
-    /// The time that every node's clock is held at.
-    held: Option<Time>,
-    random: Random,
-    agenda: Agenda,
-    hosts: Vec<Host>,
-    wires: Vec<Wire>,
-    /// The host that each address was given to.
-    addresses: Vec<usize>,
-    streams: Vec<Stream>,
-    ticking: bool,
-    /// The task in hand descends from a traced start.
-    tracing: bool,
-    traced_messages: u64,
-    /// Every note so far, with its time and host. Clear it at will.
-    pub notes: Vec<(Time, usize, Note)>,
-    /// Prints every event and action to standard error.
-    pub verbose: bool,
-}
-
-impl Sim {
-    /// A world with no hosts.
-    pub fn new(seed: u64) -> Self {
-        Self {
-            now: Time::ZERO,
-            held: None,
-            random: Random::seed_from_u64(seed),
-            agenda: Agenda::default(),
-            hosts: Vec::new(),
-            wires: Vec::new(),
-            addresses: Vec::new(),
-            streams: Vec::new(),
-            ticking: false,
-            tracing: false,
-            traced_messages: 0,
-            notes: Vec::new(),
-            verbose: false,
-        }
-    }
-
-    /// An exact overlay of `nodes` with equal predictions, at rest. Host 0 is its bootstrap peer.
-    pub fn converged(seed: u64, nodes: usize) -> Result<Self, Failure> {
-        let mut sim = Self::new(seed);
-        for _ in 0..nodes {
-            let setup = sim.setup();
-            sim.spawn(setup);
-            sim.run(Duration::from_millis(25));
-        }
-        sim.converge(Duration::from_secs(60))?;
-        sim.run(Duration::from_secs(6));
-        Ok(sim)
-    }
-
-    /// The simulated time.
-    pub fn now(&self) -> Time {
-        self.now
-    }
-
-    /// A number below `bound`, from the seed.
-    pub fn draw(&mut self, bound: usize) -> usize {
-        self.random.random_range(0..bound)
-    }
-
-    /// Every host, running or not.
-    pub fn hosts(&self) -> &[Host] {
-        &self.hosts
-    }
-
-    /// The node of a host.
-    ///
-    /// # Panics
-    /// If the host is not running.
-    pub fn node(&self, host: usize) -> &Node {
-        self.hosts[host].node().expect("the host is running")
-    }
-
-    /// A random id and fraction, prediction 1, and host 0 as the bootstrap peer of all but itself.
-    pub fn setup(&mut self) -> Setup {
-        Setup {
-            id: Id::assigned(self.random.random()),
-            fraction: self.random.random(),
-            prediction: 1,
-            max_height: 7,
-            bootstrap: if self.hosts.is_empty() {
-                vec![]
-            } else {
-                vec![0]
-            },
-            shortcuts: 4,
-            shortcut_threshold: DEFAULT_SHORTCUT_THRESHOLD,
-        }
-    }
-
-    /// Adds a host that is not running yet.
-    pub fn add(&mut self, setup: Setup) -> usize {
-        let host = self.hosts.len();
-        self.hosts.push(Host::new(setup, self.addresses.len()));
-        self.addresses.push(host);
-        host
-    }
-
-    /// Adds a host and starts it.
-    pub fn spawn(&mut self, setup: Setup) -> usize {
-        let host = self.add(setup);
-        self.start(host);
-        host
-    }
-
-    /// Starts a new run on a host, with the contacts that the last one stored. Does nothing to a host
-    /// that is running.
-    pub fn start(&mut self, host: usize) {
-        let entry = &self.hosts[host];
-        if entry.node.is_some() {
-            return;
-        }
-        let bootstrap = entry.setup.bootstrap.iter();
-        let config = Config {
-            id: entry.setup.id,
-            fraction: entry.setup.fraction,
-            prediction: entry.setup.prediction,
-            max_height: entry.setup.max_height,
-            run: self.random.random(),
-            addresses: [address(entry.address)].into(),
-            bootstrap: bootstrap
-                .map(|&peer| address(self.hosts[peer].address))
-                .collect(),
-            contacts: entry.stored.clone(),
-            shortcuts: entry.setup.shortcuts,
-            shortcut_threshold: entry.setup.shortcut_threshold,
-            seed: self.random.random(),
-        };
-        let entry = &mut self.hosts[host];
-        entry.node = Some(Node::new(config, self.held.unwrap_or(self.now)));
-        entry.routes = Routes::default();
-        entry.stop = None;
-        entry.dark = false;
-        self.drain(host);
-    }
-
-    /// Gives a running host a new prediction.
-    pub fn predict(&mut self, host: usize, prediction: i64) {
-        self.hosts[host].setup.prediction = prediction;
-        self.deliver(host, Event::Predict(prediction));
-    }
-
-    /// Asks a running host to leave.
-    pub fn leave(&mut self, host: usize) {
-        self.deliver(host, Event::Leave);
-    }
-
-    /// Replaces all the streams.
-    pub fn set_streams(&mut self, mut streams: Vec<Stream>) {
-        streams.sort_by_key(|stream| stream.from);
-        self.streams = streams;
-        if !std::mem::replace(&mut self.ticking, true) {
-            self.schedule(Duration::from_secs(1), Task::Tick);
-        }
-    }
-
-    /// Lets time pass.
-    pub fn run(&mut self, duration: Duration) {
-        let until = self.now + duration;
-        while let Some((at, task, traced)) = self.agenda.pop_until(until) {
-            self.now = at;
-            self.tracing = traced;
-            self.perform(task);
-        }
-        self.tracing = false;
-        self.now = until;
-    }
-
-    /// Lets time pass until a check succeeds, and returns how long that took, to 10 ms.
-    pub fn run_until(
-        &mut self,
-        limit: Duration,
-        mut check: impl FnMut(&Self) -> Result<(), Failure>,
-    ) -> Result<Duration, Failure> {
-        let start = self.now;
-        loop {
-            match check(self) {
-                Ok(()) => return Ok(self.now - start),
-                Err(failure) if self.now - start >= limit => return Err(failure),
-                Err(_) => self.run(Duration::from_millis(10)),
-            }
-        }
-    }
-
-    /// Lets time pass until the overlay is exact.
-    pub fn converge(&mut self, limit: Duration) -> Result<Duration, Failure> {
-        self.run_until(limit, Self::check_exact)
-    }
-
-    /// Plays a scenario while the nodes' clocks stand still, so that only messages can bring progress.
-    pub fn without_timers<T>(&mut self, scenario: impl FnOnce(&mut Self) -> T) -> T {
-        self.held = Some(self.now);
-        let outcome = scenario(self);
-        self.held = None;
-        for host in 0..self.hosts.len() {
-            self.deliver(host, Event::Timer);
-        }
-        outcome
-    }
-
-    fn schedule(&mut self, delay: Duration, task: Task) {
-        self.agenda.push(self.now + delay, task, self.tracing);
-    }
-
-    fn between(&mut self, low_millis: u64, high_millis: u64) -> Duration {
-        Duration::from_micros(
-            self.random
-                .random_range(low_millis * 1000..high_millis * 1000),
-        )
-    }
-
-    fn tick(&mut self) {
-        let streams = std::mem::take(&mut self.streams);
-        for group in streams.chunk_by(|a, b| a.from == b.from) {
-            let report = group.iter().map(|stream| (stream.to, stream.rate));
-            self.deliver(group[0].from, Event::Traffic(report.collect()));
-        }
-        self.ticking = false;
-        if !streams.is_empty() {
-            self.set_streams(streams);
-        }
-    }
-}
-
-fn address(number: usize) -> Address {
-    Address::new(&number.to_string())
-}
+pub use self::world::{Sim, Stream};

@@ -2,24 +2,11 @@
 
 use std::time::Duration;
 
-use super::Sim;
-use super::agenda::{Knock, Task};
+use super::queue::{DialAttempt, Task};
+use super::wire::{Wire, opposite};
+use super::world::Sim;
 use crate::limits::{DIAL_TIMEOUT, MAX_LINKS, MAX_VIEW};
 use crate::{Action, Address, DialFailure, DialId, Event, LinkId, Message, Peer};
-
-/// A link. End `2 * index + side` is its `LinkId` at `hosts[side]`.
-pub(super) struct Wire {
-    pub hosts: [usize; 2],
-    pub open: [bool; 2],
-    /// Nothing gets across any more.
-    pub cut: bool,
-    /// The same for every message, which keeps them in order.
-    pub delay: Duration,
-}
-
-pub(super) fn opposite(end: LinkId) -> LinkId {
-    LinkId(end.0 ^ 1)
-}
 
 impl Sim {
     pub(super) fn wire(&self, end: LinkId) -> &Wire {
@@ -66,7 +53,7 @@ impl Sim {
                     self.hang_up(end);
                 }
             }
-            Task::Knock(knock) => self.knock(knock),
+            Task::DialAttempt(attempt) => self.attempt(attempt),
             Task::Tick => self.tick(),
         }
     }
@@ -118,7 +105,7 @@ impl Sim {
         assert!(at > self.now, "host {host} asks to be woken in the past");
         if entry.timer.is_none_or(|armed| at < armed) {
             entry.timer = Some(at);
-            self.agenda.push(at, Task::Timer { host }, false);
+            self.queue.push(at, Task::Timer { host }, false);
         }
     }
 
@@ -167,7 +154,7 @@ impl Sim {
 
     fn dial(&mut self, from: usize, dial: DialId, addresses: &[Address]) {
         self.hosts[from].counts.dials += 1;
-        let knock = Knock {
+        let attempt = DialAttempt {
             from,
             dial,
             address: addresses[0].as_str().parse().ok(),
@@ -176,29 +163,29 @@ impl Sim {
         };
         // Two round trips in all: the acceptor has the link after three of the four legs.
         let delay = self.between(15, 75) + self.hosts[from].dial_delay;
-        self.schedule(delay, Task::Knock(knock));
+        self.schedule(delay, Task::DialAttempt(attempt));
     }
 
-    fn knock(&mut self, knock: Knock) {
-        let (from, run, dial) = (knock.from, knock.hello.0.run, knock.dial);
+    fn attempt(&mut self, attempt: DialAttempt) {
+        let (from, run, dial) = (attempt.from, attempt.hello.0.run, attempt.dial);
         if !self.hosts[from].runs(run) {
             return;
         }
         let delay = self.between(5, 25);
-        let timeout = (knock.began + DIAL_TIMEOUT).saturating_sub(self.now);
-        let owner = knock
+        let timeout = (attempt.began + DIAL_TIMEOUT).saturating_sub(self.now);
+        let owner = attempt
             .address
             .and_then(|address| self.addresses.get(address));
-        let owner = owner.filter(|&&host| Some(self.hosts[host].address) == knock.address);
+        let owner = owner.filter(|&&host| Some(self.hosts[host].address) == attempt.address);
         let (caller, unreachable) = (&self.hosts[from], DialFailure::Unreachable);
         let (delay, failure) = match owner.map(|&to| (to, &self.hosts[to])) {
             Some((to, _)) if to == from => (delay, DialFailure::Itself),
-            Some((_, host)) if host.dark || !host.dialable || host.side != caller.side => {
+            Some((_, host)) if host.powered_off || !host.dialable || host.side != caller.side => {
                 (timeout, unreachable)
             }
             Some((_, host)) if host.node.is_none() => (delay, unreachable),
             Some((to, host)) if host.is_awake() && caller.is_awake() => {
-                return self.connect(knock, to, delay);
+                return self.connect(attempt, to, delay);
             }
             _ => (timeout, unreachable),
         };
@@ -206,8 +193,8 @@ impl Sim {
         self.schedule(delay, Task::Deliver { host, run, event });
     }
 
-    fn connect(&mut self, knock: Knock, to: usize, delay: Duration) {
-        let (host, run) = (knock.from, knock.hello.0.run);
+    fn connect(&mut self, attempt: DialAttempt, to: usize, delay: Duration) {
+        let (host, run) = (attempt.from, attempt.hello.0.run);
         let near = LinkId(2 * self.wires.len() as u64);
         self.wires.push(Wire {
             hosts: [host, to],
@@ -221,11 +208,11 @@ impl Sim {
             contacts,
             dial,
         };
-        let event = link_up(near, self.hello(to), Some(knock.dial));
+        let event = link_up(near, self.hello(to), Some(attempt.dial));
         self.schedule(delay, Task::Deliver { host, run, event });
         self.hosts[host].ends.push(near);
         self.hosts[to].ends.push(opposite(near));
-        self.deliver(to, link_up(opposite(near), knock.hello, None));
+        self.deliver(to, link_up(opposite(near), attempt.hello, None));
         for host in [host, to] {
             let entry = &mut self.hosts[host];
             entry.counts.most_links = entry.counts.most_links.max(entry.ends.len());

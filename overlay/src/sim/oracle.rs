@@ -1,32 +1,10 @@
-//! The judge: the paper's Definitions 1 and 2, from the hosts' settings alone. It shares no code with
-//! the node.
+//! The oracle. It computes the paper's Definitions 1 and 2, from the hosts' settings alone. It
+//! shares no code with the node.
 
-use super::Sim;
-use super::network::opposite;
+use super::failure::Failure;
+use super::wire::opposite;
+use super::world::Sim;
 use crate::{Id, State};
-
-/// What is wrong with a simulated overlay. Hosts are named by index.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum Failure {
-    /// A host is still joining or leaving.
-    #[error("host {0} is {1:?}")]
-    NotJoined(usize, State),
-    /// Two running hosts hold one id.
-    #[error("hosts {0} and {1} hold one id")]
-    Duplicate(usize, usize),
-    /// A host's working links to neighbors are not those of Definition 1.
-    #[error("host {0} has the neighbors {1:?}, not {2:?}")]
-    Neighbors(usize, Vec<Option<usize>>, Vec<usize>),
-    /// A packet does not arrive, or not by the path of Definition 2.
-    #[error("the path from host {0} to host {1} is {2:?}")]
-    Path(usize, usize, Option<Vec<usize>>),
-    /// A host would report that a member does not exist.
-    #[error("host {0} says that there is no such node as host {1}")]
-    FalseDeadEnd(usize, usize),
-    /// The overlay does not come to rest.
-    #[error("host {0} is not at rest: {1}")]
-    Restless(usize, String),
-}
 
 impl Sim {
     /// The hosts that are running and not frozen, in id order.

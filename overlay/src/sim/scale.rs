@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::{Failure, Sim};
+use super::failure::Failure;
+use super::world::Sim;
 
 const JOINS: usize = 100;
 const PATHS: usize = 20_000;

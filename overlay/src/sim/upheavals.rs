@@ -3,7 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::{Failure, Sim};
+use super::failure::Failure;
+use super::world::Sim;
 
 const BOUND: Duration = Duration::from_secs(90);
 

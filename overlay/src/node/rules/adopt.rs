@@ -1,31 +1,32 @@
 //! The rule *Adopt*: dial every node that we hear of and would see.
 
-use super::Node;
-use super::hints::Why;
 use crate::limits::DIAL_PATIENCE;
-use crate::visibility::Sight;
+use crate::node::state::Node;
+use crate::node::tables::hints::HoldReason;
+use crate::visibility::LineOfSight;
 use crate::{LinkId, Peer};
 
 /// A node that none of our links hides.
-pub(super) struct Candidate {
+pub struct Candidate {
     pub peer: Peer,
     pub from: Option<LinkId>,
     /// The link's peer claims to have a link to it, and is to blame if it is not there.
     pub vouched: bool,
 }
 
-/// What is still open after a pass.
+/// The work that the rule *Adopt* has left unfinished.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Outlook {
+pub struct Unfinished {
     /// We have heard of a node that is nearer than our nearest neighbor on its side.
     pub gap: bool,
-    /// A dial to a would-be neighbor is pending, and is either young or for such a node.
+    /// We are waiting for a dial to a would-be neighbor. An old dial counts only if its target would
+    /// be our nearest neighbor on its side.
     pub dialing: bool,
 }
 
 impl Node {
     /// The nodes in views and hints that would be neighbors, in id order.
-    pub(super) fn candidates(&self) -> Vec<Candidate> {
+    pub(crate) fn candidates(&self) -> Vec<Candidate> {
         let links = self.links.iter().filter(|link| link.view_is_live());
         let viewed =
             links.flat_map(|link| link.view.iter().map(|peer| (peer, Some(link.id), true)));
@@ -51,7 +52,8 @@ impl Node {
     }
 
     fn is_candidate(&self, peer: &Peer) -> bool {
-        // Another run of a linked id is worth a dial only if it would win against the linked one.
+        // Another incarnation of a linked id is worth a dial only if it would win against the
+        // linked one.
         let mut links = self.links_with(peer.id);
         peer.id != self.me.id
             && !links.any(|link| link.admitted && link.peer.run <= peer.run)
@@ -63,27 +65,32 @@ impl Node {
         self.would_see(peer) || self.outranks_a_link(peer)
     }
 
-    pub(super) fn adopt(&mut self) -> Outlook {
-        let mut outlook = Outlook::default();
+    pub(crate) fn adopt(&mut self) -> Unfinished {
+        let mut unfinished = Unfinished::default();
         self.prune_hints();
-        if !self.standing.placed {
-            return outlook;
+        if !self.join_state.placed {
+            return unfinished;
         }
         let candidates = self.candidates();
         let middle = candidates.partition_point(|it| it.peer.id < self.me.id);
         let (left, right) = candidates.split_at(middle);
-        self.adopt_side(left.iter().rev(), &mut outlook);
-        self.adopt_side(right.iter(), &mut outlook);
-        outlook
+        self.adopt_side(left.iter().rev(), &mut unfinished);
+        self.adopt_side(right.iter(), &mut unfinished);
+        unfinished
     }
 
-    fn adopt_side<'a>(&mut self, side: impl Iterator<Item = &'a Candidate>, outlook: &mut Outlook) {
-        let mut sight = Sight::new(self.me.rank());
+    fn adopt_side<'a>(
+        &mut self,
+        side: impl Iterator<Item = &'a Candidate>,
+        unfinished: &mut Unfinished,
+    ) {
+        let mut sight = LineOfSight::new(self.me.rank());
         for candidate in side {
             let (key, rank) = (candidate.peer.key(), candidate.peer.rank());
-            let rest = self.hints.rest_of(key);
+            let hold_down = self.hints.hold_down_of(key);
             let in_gap = self.is_in_gap(candidate.peer.id);
-            outlook.gap |= in_gap && self.hints.resting(key, self.clock.now) != Some(Why::Banned);
+            unfinished.gap |=
+                in_gap && self.hints.held_down(key, self.clock.now) != Some(HoldReason::Banned);
             if !sight.sees(rank) {
                 continue;
             }
@@ -95,7 +102,7 @@ impl Node {
             }
             let since = match self.dials.pending_since(key) {
                 Some(since) => since,
-                None if rest.is_some_and(|(_, until)| !self.clock.due(until)) => continue,
+                None if hold_down.is_some_and(|(_, until)| !self.clock.due(until)) => continue,
                 None if self.dial_hint(candidate) => self.clock.now,
                 None => continue,
             };
@@ -103,7 +110,7 @@ impl Node {
             if young {
                 sight.pass(rank);
             }
-            outlook.dialing |= young || in_gap;
+            unfinished.dialing |= young || in_gap;
         }
     }
 
@@ -113,7 +120,7 @@ impl Node {
             let hint = &self.hints.list[at];
             let key = hint.peer.key();
             let linked = self.link_to(key).is_some_and(|at| self.links[at].admitted);
-            let passed = hint.entrusted
+            let passed = hint.must_hand_on
                 && !self.is_of_interest(&hint.peer)
                 && self.dials.pending_since(key).is_none();
             // Expiry needs a wake-up only while the hint keeps dead ends unsettled.

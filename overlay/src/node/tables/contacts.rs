@@ -6,10 +6,10 @@ use crate::limits::{CONTACT_SAMPLE, MAX_CONTACTS, MIN_CONTACTS};
 use crate::pacing::Random;
 use crate::{Id, Peer};
 
-pub(super) struct Contacts {
+pub struct Contacts {
     me: Id,
     peers: Vec<Peer>,
-    /// The contacts that this run started with.
+    /// The contacts that this incarnation started with.
     stored: Vec<Id>,
 }
 
@@ -49,7 +49,8 @@ impl Contacts {
         }
     }
 
-    /// Takes a member's own word. Only its first view earns it a place.
+    /// Updates a contact from its own view. A peer is added only on its first view, so that it cannot
+    /// push out other contacts by sending more.
     pub fn meet(&mut self, peer: &Peer, first: bool, random: &mut Random) {
         if let Some(known) = self.peers.iter_mut().find(|known| known.id == peer.id) {
             known.clone_from(peer);

@@ -2,45 +2,29 @@
 
 use std::sync::Arc;
 
-use super::Node;
-use super::adopt::Outlook;
-use super::hints::Why;
+use super::adopt::Unfinished;
 use super::neighbors::abridge;
-use crate::limits::{LEAVE_WAIT, MAX_VIEW, REST};
-use crate::peer::Key;
-use crate::{Message, Peer, State, Stop, Time};
-
-/// Our own leave.
-pub(super) struct Departure {
-    until: Time,
-    /// The nodes next to us that a `DeleteNode` has named.
-    named: Vec<Key>,
-}
-
-/// A linked peer's leave.
-#[derive(Clone, Copy)]
-pub(super) struct Leaver {
-    pub since: Time,
-    /// We still route through it.
-    pub forwards: bool,
-    /// We owe it a `Deleted`.
-    waits: bool,
-}
+use crate::limits::{HOLD_DOWN, LEAVE_WAIT, MAX_VIEW};
+use crate::node::state::Node;
+use crate::node::tables::hints::HoldReason;
+use crate::node::tables::join_state::Departure;
+use crate::node::tables::link::Leaver;
+use crate::{Message, Peer, State, Stop};
 
 impl Node {
-    pub(super) fn start_leaving(&mut self) {
-        self.standing.state = State::Leaving;
+    pub(crate) fn start_leaving(&mut self) {
+        self.join_state.state = State::Leaving;
         self.departure.get_or_insert(Departure {
             until: self.clock.now + LEAVE_WAIT,
             named: Vec::new(),
         });
     }
 
-    pub(super) fn continue_leaving(&mut self) {
+    pub(crate) fn continue_leaving(&mut self) {
         let Some(mut departure) = self.departure.take() else {
             return;
         };
-        // With what leaving neighbors have told us, so that a row of leavers is bridged too.
+        // Include the nodes that leaving neighbors have named, so that a row of leavers is bridged too.
         let mut peers = self.neighbors.clone();
         peers.extend(self.candidates().into_iter().map(|it| it.peer));
         peers.sort_by_key(Peer::key);
@@ -79,20 +63,20 @@ impl Node {
         self.departure = Some(departure);
     }
 
-    pub(super) fn on_deleted(&mut self, index: usize) {
+    pub(crate) fn on_deleted(&mut self, index: usize) {
         let due = &mut self.links[index].confirmations_due;
         *due = due.saturating_sub(1);
         self.dirty = true;
     }
 
-    pub(super) fn on_delete_node(&mut self, index: usize, neighbors: Arc<[Peer]>) {
+    pub(crate) fn on_delete_node(&mut self, index: usize, neighbors: Arc<[Peer]>) {
         let now = self.clock.now;
         let (id, key) = (self.links[index].id, self.links[index].peer.key());
         // Every `DeleteNode` gets one `Deleted`. This one takes over the wait of the one before.
         if self.links[index].leaver.is_some_and(|leaver| leaver.waits) {
             self.send(id, Message::Deleted);
         }
-        // Its twins too, which would otherwise stand in as neighbors.
+        // Mark duplicate links too, or one of them would keep the leaver as a neighbor.
         for link in self.links.iter_mut().filter(|link| link.peer.key() == key) {
             let leaver = link.leaver.get_or_insert(Leaver {
                 since: now,
@@ -104,7 +88,7 @@ impl Node {
                 link.view = neighbors.clone();
             }
         }
-        self.hints.rest(key, Why::Left, now + REST);
+        self.hints.hold_down(key, HoldReason::Left, now + HOLD_DOWN);
         self.contacts.forget(key.0);
         if self.links[index].neighbor {
             self.probes.watch_bootstrap(key.0, now);
@@ -112,9 +96,9 @@ impl Node {
         self.dirty = true;
     }
 
-    /// Lets leavers go once we have the links that replace them.
-    pub(super) fn release_leavers(&mut self, outlook: Outlook) {
-        if outlook.gap || outlook.dialing || self.dirty {
+    /// Confirms each leaver's `DeleteNode` once we have the links that replace it.
+    pub(crate) fn release_leavers(&mut self, unfinished: Unfinished) {
+        if unfinished.gap || unfinished.dialing || self.dirty {
             return;
         }
         let mut released = false;
@@ -129,7 +113,7 @@ impl Node {
             }
         }
         if released {
-            self.build_backbone();
+            self.build_control_table();
         }
     }
 }

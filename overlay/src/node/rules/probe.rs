@@ -4,140 +4,16 @@
 
 use rand::RngExt;
 
-use super::Node;
-use super::dials::{Purpose, Target};
 use crate::limits::{
-    BOOTSTRAP_GAPS, BOOTSTRAP_PATIENCE, BOOTSTRAP_WATCH, JOIN_GAP, LOST_GAPS, LOST_LIFE,
-    MAX_BOOTSTRAP, MAX_LOST, PROBE_GAP, REPAIR_GAPS,
+    BOOTSTRAP_GAPS, BOOTSTRAP_PATIENCE, JOIN_GAP, LOST_GAPS, PROBE_GAP, REPAIR_GAPS,
 };
-use crate::pacing::{Backoff, Random, jitter};
-use crate::{Address, Id, Peer, Time};
-
-/// A peer that is probed until it answers or `until` comes.
-struct Watch {
-    backoff: Backoff,
-    until: Time,
-}
-
-struct Bootstrap {
-    address: Address,
-    /// Who answered there last.
-    id: Option<Id>,
-    is_me: bool,
-    watch: Option<Watch>,
-}
-
-impl Bootstrap {
-    fn watch_from(&mut self, at: Time) {
-        let gap = BOOTSTRAP_GAPS.0;
-        self.watch = Some(Watch {
-            backoff: Backoff { at, gap },
-            until: at + BOOTSTRAP_WATCH,
-        });
-    }
-}
-
-pub(super) struct Probes {
-    bootstrap: Vec<Bootstrap>,
-    /// Oldest first.
-    lost: Vec<(Peer, Watch)>,
-    repair: Option<Backoff>,
-    /// The next regular probe.
-    next: Time,
-    /// Whether `next` was set for a node that is still asking to join.
-    joining: bool,
-}
-
-impl Probes {
-    pub fn new(addresses: Vec<Address>, now: Time) -> Self {
-        let mut bootstrap: Vec<Bootstrap> = Vec::new();
-        for address in addresses {
-            if bootstrap.len() < MAX_BOOTSTRAP && bootstrap.iter().all(|it| it.address != address) {
-                // All of them, so that the peers of one list always meet, whichever starts last.
-                let mut entry = Bootstrap {
-                    address,
-                    id: None,
-                    is_me: false,
-                    watch: None,
-                };
-                entry.watch_from(now);
-                bootstrap.push(entry);
-            }
-        }
-        Self {
-            bootstrap,
-            lost: Vec::new(),
-            repair: None,
-            next: now,
-            joining: true,
-        }
-    }
-
-    pub fn has_bootstrap(&self) -> bool {
-        self.bootstrap.iter().any(|entry| !entry.is_me)
-    }
-
-    pub fn identify_bootstrap(&mut self, at: usize, id: Id) {
-        self.bootstrap[at].id = Some(id);
-    }
-
-    pub fn bootstrap_is_me(&mut self, at: usize) {
-        self.bootstrap[at].is_me = true;
-        self.bootstrap[at].watch = None;
-    }
-
-    /// Starts to watch for a neighbor that is gone, if it is a bootstrap peer.
-    pub fn watch_bootstrap(&mut self, id: Id, now: Time) {
-        for entry in self
-            .bootstrap
-            .iter_mut()
-            .filter(|entry| entry.id == Some(id))
-        {
-            entry.watch_from(now + JOIN_GAP);
-        }
-    }
-
-    /// A peer has spoken, and need not be looked for.
-    pub fn reached(&mut self, id: Id) {
-        self.lost.retain(|(peer, _)| peer.id != id);
-        for entry in self
-            .bootstrap
-            .iter_mut()
-            .filter(|entry| entry.id == Some(id))
-        {
-            entry.watch = None;
-        }
-    }
-
-    pub fn remember_lost(&mut self, peer: Peer, now: Time, random: &mut Random) {
-        self.watch_bootstrap(peer.id, now);
-        self.lost.retain(|(lost, _)| lost.id != peer.id);
-        if self.lost.len() == MAX_LOST {
-            self.lost.remove(0);
-        }
-        let (at, gap) = (now, LOST_GAPS.0);
-        let mut backoff = Backoff { at, gap };
-        backoff.advance(LOST_GAPS.1, now, random);
-        let until = now + LOST_LIFE;
-        self.lost.push((peer, Watch { backoff, until }));
-    }
-
-    pub fn start_repair(&mut self, now: Time) {
-        let gap = REPAIR_GAPS.0;
-        // Losses come in bursts, and one pair of probes serves a whole burst.
-        if self.repair.is_none_or(|repair| repair.gap > gap * 2) {
-            self.repair = Some(Backoff { at: now, gap });
-        }
-    }
-
-    pub fn hurry(&mut self, now: Time) {
-        self.next = self.next.min(now + REPAIR_GAPS.0);
-        self.joining = true;
-    }
-}
+use crate::node::state::Node;
+use crate::node::tables::dials::{Purpose, Target};
+use crate::pacing::jitter;
+use crate::{Id, Peer};
 
 impl Node {
-    pub(super) fn probe(&mut self) {
+    pub(crate) fn probe(&mut self) {
         if self.departure.is_some() {
             return;
         }
@@ -153,7 +29,7 @@ impl Node {
             self.clock.due(repair.at);
         }
 
-        let joining = !self.standing.answered;
+        let joining = !self.join_state.answered;
         if self.probes.joining != joining {
             self.probes.joining = joining;
             let gap = if joining { JOIN_GAP } else { PROBE_GAP };
@@ -204,8 +80,8 @@ impl Node {
         }
     }
 
-    /// The last `Locate` got no answer: the entry was busy, a link broke, or an earlier run of this
-    /// node has not timed out yet.
+    /// The last `Locate` got no answer: the entry was busy, a link broke, or an earlier incarnation
+    /// of this node has not timed out yet.
     fn retry_join(&mut self) {
         let usable = |&at: &usize| self.links[at].heard && self.links[at].leaver.is_none();
         let mut links: Vec<usize> = (0..self.links.len()).filter(usable).collect();
@@ -247,10 +123,11 @@ impl Node {
     fn probe_bootstrap(&mut self, at: usize) -> bool {
         let (entry, target) = (&self.probes.bootstrap[at], Target::Bootstrap(at));
         let patient = |since| self.clock.now < since + BOOTSTRAP_PATIENCE;
-        // A newcomer needs a link of its own making: no other can carry a refusal.
+        // A newcomer accepts a refusal only on a link that it dialed, so other links do not count.
         let linked = self.links.iter().any(|link| {
             Some(link.peer.id) == entry.id
-                && (self.standing.placed || link.purpose == Some(Purpose::Probe { trusted: true }))
+                && (self.join_state.placed
+                    || link.purpose == Some(Purpose::Probe { trusted: true }))
         });
         if entry.is_me || linked || self.dials.latest(target).is_some_and(patient) {
             return false;

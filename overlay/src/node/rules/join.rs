@@ -1,14 +1,14 @@
 //! The paper's join: `Locate`, the anchor, `find_neighbors`, and the way back for answers.
 
-use super::Node;
-use super::hints::Hint;
 use crate::limits::GUEST_STAY;
+use crate::node::state::Node;
+use crate::node::tables::hints::Hint;
 use crate::routes::{short_of, toward};
 use crate::{Answer, FindNeighbors, Id, LinkId, Locate, Message, Peer};
 
 impl Node {
     /// Sends our own `Locate` through a link, as a newcomer.
-    pub(super) fn ask_to_join(&mut self, index: usize) {
+    pub(crate) fn ask_to_join(&mut self, index: usize) {
         if self.departure.is_some() {
             return;
         }
@@ -24,7 +24,7 @@ impl Node {
         self.send(link, Message::Locate(locate));
     }
 
-    pub(super) fn on_locate(&mut self, index: usize, mut locate: Locate) {
+    pub(crate) fn on_locate(&mut self, index: usize, mut locate: Locate) {
         let link = &mut self.links[index];
         let from = link.id;
         let firsthand = locate.join && link.peer.key() == locate.subject.key();
@@ -36,12 +36,12 @@ impl Node {
         if id == self.me.id {
             return self.on_rival_located(locate);
         }
-        if let Some(next) = short_of(&self.backbone, self.me.id, id) {
+        if let Some(next) = short_of(&self.control_table, self.me.id, id) {
             locate.hops += 1;
             return self.send(next, Message::Locate(locate));
         }
 
-        // This is the anchor. Whether a holder of the id is alive, only the holder can say.
+        // This node is the anchor. If the id has a holder, pass the request on: only a live one refuses.
         let holder = self
             .links
             .iter()
@@ -67,11 +67,11 @@ impl Node {
             self.clock.now,
         ));
         if !locate.join {
-            // In case the subject accepts no connections.
+            // Answer as well as dial, because the subject may accept no connections.
             return self.answer(&locate.subject, locate.via);
         }
 
-        self.standing.placed |= firsthand;
+        self.join_state.placed |= firsthand;
         let call = FindNeighbors {
             subject: locate.subject,
             via: locate.via,
@@ -88,12 +88,16 @@ impl Node {
         self.find_neighbors(from, call);
     }
 
-    pub(super) fn find_neighbors(&mut self, from: LinkId, call: FindNeighbors) {
+    pub(crate) fn find_neighbors(&mut self, from: LinkId, call: FindNeighbors) {
         let subject = &call.subject;
         if subject.id == self.me.id {
             return;
         }
-        self.take_hint(Hint::hearsay(subject.clone(), Some(from), self.clock.now));
+        self.take_hint(Hint::secondhand(
+            subject.clone(),
+            Some(from),
+            self.clock.now,
+        ));
         self.answer(subject, call.via);
         if self.me.rank() > subject.rank() {
             return;
@@ -124,7 +128,7 @@ impl Node {
     }
 
     /// Tells the subject of a `Locate` about this node.
-    pub(super) fn answer(&mut self, subject: &Peer, via: Id) {
+    pub(crate) fn answer(&mut self, subject: &Peer, via: Id) {
         if self.departure.is_none() {
             self.route_answer(Answer {
                 to: subject.id,
@@ -137,12 +141,12 @@ impl Node {
     }
 
     fn route_answer(&mut self, mut answer: Answer) {
-        // Of twins, the one that the subject dialed, and asked on, last.
+        // If there are duplicate links, use the one that carried the subject's latest request to join.
         let links = self
             .links_with(answer.to)
             .filter(|link| link.peer.run == answer.run);
         let direct = links.max_by_key(|link| link.held_until).map(|link| link.id);
-        let onward = toward(&self.backbone, self.me.id, answer.via);
+        let onward = toward(&self.control_table, self.me.id, answer.via);
         // A refusal counts only on a link that the newcomer trusts, so it takes no short way.
         let refusal = answer.peer.id == answer.to;
         if let Some(link) = if refusal {
@@ -155,13 +159,13 @@ impl Node {
         }
     }
 
-    pub(super) fn on_answer(&mut self, index: usize, answer: Answer) {
+    pub(crate) fn on_answer(&mut self, index: usize, answer: Answer) {
         if (answer.to, answer.run) != self.me.key() {
             self.route_answer(answer);
         } else if answer.peer.id == self.me.id {
             self.on_refusal(index, answer.peer);
         } else {
-            self.standing.place();
+            self.join_state.place();
             let from = Some(self.links[index].id);
             self.take_hint(Hint::located(answer.peer, from, self.clock.now));
         }

@@ -2,20 +2,13 @@
 
 use std::sync::Arc;
 
-use super::Node;
-use super::hints::Why;
 use crate::limits::{HAND_ON_GAP, MAX_NEIGHBORS_A_SIDE, MAX_VIEW};
+use crate::node::state::Node;
+use crate::node::tables::hints::HoldReason;
+use crate::node::tables::link::SentView;
 use crate::routes::short_of;
-use crate::visibility::Sight;
-use crate::{Address, ByeReason, Height, Id, Locate, Message, Note, Peer, View};
-
-/// What a link last heard from us.
-pub(super) struct Told {
-    height: Height,
-    addresses: Arc<[Address]>,
-    wanted: bool,
-    neighbors: Option<Arc<[Peer]>>,
-}
+use crate::visibility::LineOfSight;
+use crate::{ByeReason, Id, Locate, Message, Note, Peer, View};
 
 /// At most [`MAX_VIEW`] of the peers, which are in id order: on each side the nearest, and the
 /// farthest. The adjacent node and the wall are all that convergence needs.
@@ -30,12 +23,12 @@ pub(super) fn abridge(peers: &[Peer], me: Id) -> Arc<[Peer]> {
 }
 
 impl Node {
-    pub(super) fn on_view(&mut self, index: usize, view: View) {
+    pub(crate) fn on_view(&mut self, index: usize, view: View) {
         let link = &mut self.links[index];
         if link.leaver.is_some() {
             return;
         }
-        if self.hints.resting(link.peer.key(), self.clock.now) == Some(Why::Outrun) {
+        if self.hints.held_down(link.peer.key(), self.clock.now) == Some(HoldReason::Superseded) {
             self.close(index, ByeReason::Refused);
             return;
         }
@@ -48,11 +41,11 @@ impl Node {
         self.contacts.meet(&link.peer, first, &mut self.random);
 
         self.dirty = true;
-        if self.standing.placed {
+        if self.join_state.placed {
             return;
         }
         if view.wanted && link.peer.id != self.me.id {
-            self.standing.place();
+            self.join_state.place();
         } else if link.purpose.is_none() && link.held_until == link.since {
             // A member that probes through us is a way in.
             self.ask_to_join(index);
@@ -60,7 +53,7 @@ impl Node {
     }
 
     /// Whether `peer` would be a neighbor, were it admitted.
-    pub(super) fn would_see(&self, peer: &Peer) -> bool {
+    pub(crate) fn would_see(&self, peer: &Peer) -> bool {
         let (low, high) = (peer.id.min(self.me.id), peer.id.max(self.me.id));
         let start = self.neighbors.partition_point(|other| other.id <= low);
         let mut between = self.neighbors[start..]
@@ -70,14 +63,14 @@ impl Node {
         between.all(|other| other.rank() < limit)
     }
 
-    pub(super) fn choose_neighbors(&mut self) {
+    pub(crate) fn choose_neighbors(&mut self) {
         self.choose_primaries();
         let middle = self.links.partition_point(|link| link.peer.id < self.me.id);
         let (left, right) = self.links.split_at_mut(middle);
         let sides: [&mut dyn Iterator<Item = _>; 2] =
             [&mut left.iter_mut().rev(), &mut right.iter_mut()];
         for side in sides {
-            let mut sight = Sight::new(self.me.rank());
+            let mut sight = LineOfSight::new(self.me.rank());
             let mut count = 0;
             for link in side {
                 link.neighbor = link.primary
@@ -87,7 +80,7 @@ impl Node {
                 count += usize::from(link.neighbor);
             }
         }
-        self.build_backbone();
+        self.build_control_table();
 
         let current = || self.neighbors().map(|(_, peer)| peer);
         if !current().eq(&self.neighbors) {
@@ -104,26 +97,28 @@ impl Node {
         }
     }
 
-    pub(super) fn build_backbone(&mut self) {
+    pub(crate) fn build_control_table(&mut self) {
         let links = self.links.iter().filter(|link| {
             link.neighbor || link.primary && link.leaver.is_some_and(|leaver| leaver.forwards)
         });
-        self.backbone.clear();
-        self.backbone
+        self.control_table.clear();
+        self.control_table
             .extend(links.map(|link| (link.peer.id, link.id)));
     }
 
-    /// Picks one link for each id: the oldest, except that between twins the end with the greater id
-    /// follows the other's choice.
+    /// Picks one link for each id: the oldest, except that between duplicate links the end with the
+    /// greater id follows the other's choice.
     fn choose_primaries(&mut self) {
         let me = self.me.id;
         for group in self.links.chunk_by_mut(|a, b| a.peer.id == b.peer.id) {
-            let usable = self.standing.placed && group[0].peer.id != me;
+            let usable = self.join_state.placed && group[0].peer.id != me;
             let mut choice = group.iter().position(|link| usable && link.admitted);
             if let Some(oldest) = choice.filter(|_| group.len() > 1 && group[0].peer.id < me) {
                 let run = group[oldest].peer.run;
-                let mut twins = group.iter().map(|link| (link.peer.run, link.wants_us));
-                choice = twins.position(|twin| twin == (run, true)).or(choice);
+                let mut duplicates = group.iter().map(|link| (link.peer.run, link.wants_us));
+                choice = duplicates
+                    .position(|duplicate| duplicate == (run, true))
+                    .or(choice);
             }
             for (at, link) in group.iter_mut().enumerate() {
                 link.primary = Some(at) == choice;
@@ -146,8 +141,8 @@ impl Node {
     }
 
     /// The rule *Tell*.
-    pub(super) fn tell(&mut self) {
-        if !self.standing.placed {
+    pub(crate) fn tell(&mut self) {
+        if !self.join_state.placed {
             return;
         }
         for index in 0..self.links.len() {
@@ -157,21 +152,22 @@ impl Node {
                 continue;
             }
             let neighbors = (link.neighbor || link.wants_us).then_some(&self.view);
-            let current = link.told.as_ref().is_some_and(|told| {
+            let current = link.sent_view.as_ref().is_some_and(|sent_view| {
                 let has = |view| {
-                    told.neighbors
+                    sent_view
+                        .neighbors
                         .as_ref()
                         .is_some_and(|old| Arc::ptr_eq(old, view))
                 };
-                told.wanted == link.neighbor
-                    && told.height == self.me.height
-                    && told.addresses == self.me.addresses
+                sent_view.wanted == link.neighbor
+                    && sent_view.height == self.me.height
+                    && sent_view.addresses == self.me.addresses
                     && neighbors.is_none_or(has)
             });
             if current {
                 continue;
             }
-            link.told = Some(Told {
+            link.sent_view = Some(SentView {
                 height: self.me.height,
                 addresses: self.me.addresses.clone(),
                 wanted: link.neighbor,
@@ -189,7 +185,7 @@ impl Node {
     }
 
     /// The rule *Hand on*.
-    pub(super) fn hand_on(&mut self) {
+    pub(crate) fn hand_on(&mut self) {
         for index in 0..self.links.len() {
             let link = &mut self.links[index];
             if link.neighbor {
@@ -210,8 +206,8 @@ impl Node {
     }
 
     /// Sends a node on toward its place, and says whether there is a neighbor nearer to it.
-    pub(super) fn route_locate(&mut self, subject: Peer) -> bool {
-        let Some(link) = short_of(&self.backbone, self.me.id, subject.id) else {
+    pub(crate) fn route_locate(&mut self, subject: Peer) -> bool {
+        let Some(link) = short_of(&self.control_table, self.me.id, subject.id) else {
             return false;
         };
         let locate = Locate {

@@ -3,13 +3,13 @@
 //! A sender routes an `Offer` to its destination, which counts the hops and swaps the two rates. If
 //! both ends find the pair worth a slot, the sender dials and asks.
 
-use super::Node;
-use super::dials::Target;
-use super::flows::Stage;
 use crate::limits::{
     DIAL_TIMEOUT, FLOW_IDLE, FLOW_MEMORY, GUEST_STAY, INVITATIONS, KEEP_FACTOR, OFFER_GAPS,
     OFFERS_AT_ONCE, SHORTCUT_REFRESH,
 };
+use crate::node::state::Node;
+use crate::node::tables::dials::Target;
+use crate::node::tables::flows::Stage;
 use crate::routes::toward;
 use crate::{Id, Message, Note, Offer, OfferReply, ShortcutStep, State};
 
@@ -27,7 +27,7 @@ impl Node {
         links.position(|link| link.peer.id == peer && link.primary && link.leaver.is_none())
     }
 
-    pub(super) fn on_traffic(&mut self, report: Vec<(Id, u64)>) {
+    pub(crate) fn on_traffic(&mut self, report: Vec<(Id, u64)>) {
         if !self.takes_shortcuts() {
             return;
         }
@@ -42,23 +42,27 @@ impl Node {
         }
 
         let price = self.flows.price();
-        let mut hopeful = Vec::new();
+        let mut candidates = Vec::new();
         for at in 0..self.flows.list.len() {
             let flow = &mut self.flows.list[at];
-            let due = flow.fresh && (flow.retry.at <= now || flow.sent > flow.surge);
+            let due = flow.fresh && (flow.retry.at <= now || flow.sent > flow.early_retry_rate);
             match flow.stage {
                 Stage::Open(_) if due => {
                     flow.retry.gap = SHORTCUT_REFRESH;
                     self.offer(at);
                 }
-                Stage::None if due && flow.promise() >= price => hopeful.push(at),
+                Stage::None if due && flow.estimated_worth() >= price => candidates.push(at),
                 _ => {}
             }
         }
         let list = &self.flows.list;
-        hopeful.retain(|&at| self.neighbors.iter().all(|peer| peer.id != list[at].peer));
-        hopeful.sort_by(|&a, &b| list[b].promise().total_cmp(&list[a].promise()));
-        for at in hopeful.into_iter().take(OFFERS_AT_ONCE) {
+        candidates.retain(|&at| self.neighbors.iter().all(|peer| peer.id != list[at].peer));
+        candidates.sort_by(|&a, &b| {
+            list[b]
+                .estimated_worth()
+                .total_cmp(&list[a].estimated_worth())
+        });
+        for at in candidates.into_iter().take(OFFERS_AT_ONCE) {
             self.offer(at);
         }
     }
@@ -67,7 +71,7 @@ impl Node {
         let flow = &mut self.flows.list[at];
         flow.fresh = false;
         flow.offered = true;
-        flow.surge = flow.sent * 2.0;
+        flow.early_retry_rate = flow.sent * 2.0;
         (flow.retry).advance(OFFER_GAPS.1, self.clock.now, &mut self.random);
         let offer = Offer {
             from: self.me.id,
@@ -79,12 +83,12 @@ impl Node {
     }
 
     fn route(&mut self, to: Id, message: Message) {
-        if let Some(link) = toward(&self.backbone, self.me.id, to) {
+        if let Some(link) = toward(&self.control_table, self.me.id, to) {
             self.send(link, message);
         }
     }
 
-    pub(super) fn on_offer(&mut self, mut offer: Offer) {
+    pub(crate) fn on_offer(&mut self, mut offer: Offer) {
         if offer.to != self.me.id {
             offer.hops += 1;
             return self.route(offer.to, Message::Offer(offer));
@@ -113,7 +117,7 @@ impl Node {
         self.route(reply.to, Message::OfferReply(reply));
     }
 
-    pub(super) fn on_offer_reply(&mut self, mut reply: OfferReply) {
+    pub(crate) fn on_offer_reply(&mut self, mut reply: OfferReply) {
         if reply.to != self.me.id {
             reply.hops += 1;
             return self.route(reply.to, Message::OfferReply(reply));
@@ -125,7 +129,7 @@ impl Node {
             return;
         };
         let flow = &mut self.flows.list[at];
-        // One dial for each offer of ours, whatever forwarders make up.
+        // Accept one reply for each offer, so that forged replies cannot cause more dials.
         if !std::mem::take(&mut flow.offered) {
             return;
         }
@@ -142,7 +146,7 @@ impl Node {
         }
     }
 
-    pub(super) fn on_shortcut_step(&mut self, index: usize, step: ShortcutStep) {
+    pub(crate) fn on_shortcut_step(&mut self, index: usize, step: ShortcutStep) {
         let (link, (peer, run)) = (self.links[index].id, self.links[index].peer.key());
         self.flows.age(self.clock.now);
         self.dirty = true;
@@ -191,7 +195,7 @@ impl Node {
     }
 
     /// Moves each shortcut on, or ends it, and marks the links that are shortcuts.
-    pub(super) fn keep_shortcuts(&mut self) {
+    pub(crate) fn keep_shortcuts(&mut self) {
         self.flows.age(self.clock.now);
         for at in 0..self.flows.list.len() {
             if self.flows.list[at].stage != Stage::None && !self.keep_shortcut(at) {

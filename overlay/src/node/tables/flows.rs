@@ -7,18 +7,18 @@ use crate::pacing::{Backoff, Bucket};
 use crate::{Id, Time};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Stage {
+pub enum Stage {
     /// No shortcut.
     None,
     /// Waiting for a link, until then.
     Linking(Time),
     /// Waiting for the peer to accept, until then.
     Asked(Time),
-    /// Open to this run of the peer.
+    /// Open to this incarnation of the peer.
     Open(u64),
 }
 
-pub(super) struct Flow {
+pub struct Flow {
     pub peer: Id,
     /// Bytes a second, out and in, as of `Flows::updated`.
     pub sent: f64,
@@ -32,8 +32,8 @@ pub(super) struct Flow {
     pub fresh: bool,
     /// Our last offer has had no reply.
     pub offered: bool,
-    /// A rate that ends the back-off early.
-    pub surge: f64,
+    /// If the flow's rate passes this, the next offer goes out without waiting for the back-off.
+    pub early_retry_rate: f64,
     pub retry: Backoff,
 }
 
@@ -42,13 +42,13 @@ impl Flow {
         (self.sent + self.received) * f64::from(self.saving.unwrap_or(0))
     }
 
-    /// What an offer might find it to be worth. Heights change, so an old count is no bound.
-    pub fn promise(&self) -> f64 {
+    /// An optimistic estimate of the worth. Heights change, so an old hop count may be too low.
+    pub fn estimated_worth(&self) -> f64 {
         (self.sent + self.received) * f64::from(self.saving.unwrap_or(0).max(ASSUMED_SAVING))
     }
 }
 
-pub(super) struct Flows {
+pub struct Flows {
     /// Sorted by peer.
     pub list: Vec<Flow>,
     pub slots: usize,
@@ -94,8 +94,10 @@ impl Flows {
         }
         if self.list.len() >= MAX_FLOWS {
             let spare = (0..self.list.len()).filter(|&at| self.list[at].stage == Stage::None);
-            let promise = |&at: &usize| self.list[at].promise();
-            if let Some(lightest) = spare.min_by(|a, b| promise(a).total_cmp(&promise(b))) {
+            let estimated_worth = |&at: &usize| self.list[at].estimated_worth();
+            if let Some(lightest) =
+                spare.min_by(|a, b| estimated_worth(a).total_cmp(&estimated_worth(b)))
+            {
                 self.list.remove(lightest);
             }
         }
@@ -110,7 +112,7 @@ impl Flows {
             stage: Stage::None,
             fresh: false,
             offered: false,
-            surge: f64::INFINITY,
+            early_retry_rate: f64::INFINITY,
             retry: Backoff { at: now, gap },
         };
         self.list.insert(at, flow);
@@ -148,7 +150,7 @@ impl Flows {
             && matches!(flow.stage, Stage::Linking(_))
         {
             flow.stage = Stage::None;
-            flow.surge = f64::INFINITY;
+            flow.early_retry_rate = f64::INFINITY;
             flow.retry.at = now + flow.retry.gap;
         }
     }

@@ -29,12 +29,12 @@ pub(super) enum Task {
         end: LinkId,
     },
     /// A dial reaches its address.
-    Knock(Knock),
+    DialAttempt(DialAttempt),
     /// The streams are reported.
     Tick,
 }
 
-pub(super) struct Knock {
+pub(super) struct DialAttempt {
     pub from: usize,
     pub dial: DialId,
     pub address: Option<usize>,
@@ -42,16 +42,17 @@ pub(super) struct Knock {
     pub hello: (Peer, Vec<Peer>),
 }
 
-/// Tasks by time, and at equal times in the order pushed. The heap holds only keys, since tasks are large.
+/// Tasks by time, and at equal times in the order pushed. The heap holds only keys, since tasks are
+/// large.
 #[derive(Default)]
-pub(super) struct Agenda {
+pub(super) struct TaskQueue {
     heap: BinaryHeap<Reverse<(u64, u64, usize)>>,
     slots: Vec<Option<(Task, bool)>>,
     free: Vec<usize>,
     pushed: u64,
 }
 
-impl Agenda {
+impl TaskQueue {
     pub fn push(&mut self, at: Time, task: Task, traced: bool) {
         let slot = self.free.pop().unwrap_or_else(|| {
             self.slots.push(None);

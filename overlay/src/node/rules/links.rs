@@ -1,101 +1,23 @@
 //! The life of a link: opening, limits, loss and closing.
 
-use std::sync::Arc;
-
-use super::Node;
-use super::dials::Purpose;
-use super::hints::{Hint, Why};
-use super::leave::Leaver;
-use super::neighbors::Told;
 use crate::limits::{
-    BAN, BUSY_REST, DIAL_PATIENCE, FIRST_MESSAGE_WAIT, GUEST_STAY, LEAVE_WAIT, LINGER,
-    LINK_MESSAGES, MAX_GUESTS, RELAYED_MESSAGES, REST,
+    BAN, BUSY_HOLD_DOWN, DIAL_PATIENCE, FIRST_MESSAGE_WAIT, GUEST_STAY, HOLD_DOWN, LEAVE_WAIT,
+    LINGER, LINK_MESSAGES, MAX_GUESTS, RELAYED_MESSAGES,
 };
-use crate::pacing::{Bucket, jitter};
+use crate::node::state::Node;
+use crate::node::tables::dials::Purpose;
+use crate::node::tables::hints::{Hint, HoldReason};
+use crate::node::tables::link::Link;
+use crate::pacing::jitter;
 use crate::peer::Key;
 use crate::{Action, ByeReason, DialId, Id, LinkId, Message, Note, Offense, Peer, Time};
 
-pub(super) struct Link {
-    pub id: LinkId,
-    pub peer: Peer,
-    pub since: Time,
-    /// Why we dialed it, if we did.
-    pub purpose: Option<Purpose>,
-    /// A message has come.
-    pub heard: bool,
-    /// A view has come.
-    pub met: bool,
-    /// The peer counts as a member: it sent a view, or a member named it. A newcomer does not until
-    /// its anchor has found its id free.
-    pub admitted: bool,
-    /// Of the admitted links to this id, the one in use.
-    pub primary: bool,
-    pub neighbor: bool,
-    pub shortcut: bool,
-    pub wants_us: bool,
-    /// The peer's last view, or its `DeleteNode` list.
-    pub view: Arc<[Peer]>,
-    pub told: Option<Told>,
-    /// When a `Locate` for the peer last went out, if one has since it was last visible.
-    pub handed_on: Option<Time>,
-    pub leaver: Option<Leaver>,
-    pub told_of_leave: bool,
-    /// Our `DeleteNode` messages that the peer has not confirmed.
-    pub confirmations_due: u32,
-    /// Open at least until then, for the answers to a join.
-    pub held_until: Time,
-    pub unwanted_since: Option<Time>,
-    pub messages: Bucket,
-    pub relayed: Bucket,
-    pub hint_dials: Bucket,
-    pub false_hints: Bucket,
-}
-
-impl Link {
-    fn new(id: LinkId, peer: Peer, purpose: Option<Purpose>, now: Time) -> Self {
-        Self {
-            id,
-            peer,
-            since: now,
-            purpose,
-            heard: false,
-            met: false,
-            admitted: false,
-            primary: false,
-            neighbor: false,
-            shortcut: false,
-            wants_us: false,
-            view: Arc::default(),
-            told: None,
-            handed_on: None,
-            leaver: None,
-            told_of_leave: false,
-            confirmations_due: 0,
-            held_until: now,
-            unwanted_since: None,
-            messages: Bucket::default(),
-            relayed: Bucket::default(),
-            hint_dials: Bucket::default(),
-            false_hints: Bucket::default(),
-        }
-    }
-
-    /// Whether the peer keeps `view` up to date.
-    pub fn view_is_live(&self) -> bool {
-        self.neighbor || self.wants_us || self.leaver.is_some()
-    }
-
-    fn is_guest(&self) -> bool {
-        !self.neighbor && !self.shortcut
-    }
-}
-
 impl Node {
-    pub(super) fn link_index(&self, id: LinkId) -> Option<usize> {
+    pub(crate) fn link_index(&self, id: LinkId) -> Option<usize> {
         self.links.iter().position(|link| link.id == id)
     }
 
-    pub(super) fn link_to(&self, key: Key) -> Option<usize> {
+    pub(crate) fn link_to(&self, key: Key) -> Option<usize> {
         let start = self.links.partition_point(|link| link.peer.id < key.0);
         let mut links = self.links[start..]
             .iter()
@@ -105,14 +27,14 @@ impl Node {
             .map(|at| start + at)
     }
 
-    pub(super) fn links_with(&self, id: Id) -> impl Iterator<Item = &Link> {
+    pub(crate) fn links_with(&self, id: Id) -> impl Iterator<Item = &Link> {
         let start = self.links.partition_point(|link| link.peer.id < id);
         self.links[start..]
             .iter()
             .take_while(move |link| link.peer.id == id)
     }
 
-    pub(super) fn on_link_up(
+    pub(crate) fn on_link_up(
         &mut self,
         id: LinkId,
         peer: Peer,
@@ -121,7 +43,7 @@ impl Node {
     ) {
         let now = self.clock.now;
         let purpose = dial.and_then(|dial| self.on_dial_answered(dial, &peer));
-        // Only from peers that we chose, so that a caller cannot flush out our contacts.
+        // Take contacts only from peers that we dialed, so that a caller cannot replace ours.
         if purpose.is_some() {
             self.contacts.hear_of(contacts, &mut self.random);
         }
@@ -130,7 +52,7 @@ impl Node {
         if peer.key() == self.me.key() {
             return self.actions.push_back(Action::Close { link: id });
         }
-        if self.hints.resting(peer.key(), now) == Some(Why::Banned) {
+        if self.hints.held_down(peer.key(), now) == Some(HoldReason::Banned) {
             return self.say_bye(id, ByeReason::Refused);
         }
         let full = self.guests() >= MAX_GUESTS
@@ -141,18 +63,19 @@ impl Node {
         }
 
         let mut link = Link::new(id, peer, purpose, now);
-        let twin = self.link_to(link.peer.key()).map(|at| &self.links[at]);
-        link.admitted = purpose == Some(Purpose::Hint) || twin.is_some_and(|twin| twin.admitted);
-        link.handed_on = twin.is_some().then_some(now);
+        let duplicate = self.link_to(link.peer.key()).map(|at| &self.links[at]);
+        link.admitted =
+            purpose == Some(Purpose::Hint) || duplicate.is_some_and(|duplicate| duplicate.admitted);
+        link.handed_on = duplicate.is_some().then_some(now);
         let index = (self.links).partition_point(|other| other.peer.id <= link.peer.id);
         self.links.insert(index, link);
-        if matches!(purpose, Some(Purpose::Probe { .. })) && !self.standing.answered {
+        if matches!(purpose, Some(Purpose::Probe { .. })) && !self.join_state.answered {
             self.ask_to_join(index);
         }
     }
 
     /// Counts a message against its link's rate, and says whether to act on it.
-    pub(super) fn admit_message(&mut self, index: usize, hops: u32) -> bool {
+    pub(crate) fn admit_message(&mut self, index: usize, hops: u32) -> bool {
         let now = self.clock.now;
         let link = &mut self.links[index];
         if !std::mem::replace(&mut link.heard, true) {
@@ -168,13 +91,13 @@ impl Node {
         }
         let within = link.messages.take(LINK_MESSAGES, now);
         if !within {
-            self.punish(index, Offense::Flood);
+            self.drop_offender(index, Offense::Flood);
         }
         within
     }
 
     /// The rule *Lose*. `bye` is the peer's reason, if it closed the link in good order.
-    pub(super) fn on_link_down(&mut self, id: LinkId, bye: Option<ByeReason>) {
+    pub(crate) fn on_link_down(&mut self, id: LinkId, bye: Option<ByeReason>) {
         let Some(index) = self.link_index(id) else {
             return;
         };
@@ -184,16 +107,16 @@ impl Node {
         let now = self.clock.now;
         let link = self.remove_link(index);
         let key = link.peer.key();
-        if let Some(twin) = self.link_to(key) {
-            let twin = &mut self.links[twin];
-            if link.view_is_live() && twin.view.is_empty() {
-                twin.view = link.view;
+        if let Some(duplicate) = self.link_to(key) {
+            let duplicate = &mut self.links[duplicate];
+            if link.view_is_live() && duplicate.view.is_empty() {
+                duplicate.view = link.view;
             }
             return;
         }
         if link.view_is_live() {
             for peer in link.view.iter() {
-                self.hints.add(Hint::hearsay(peer.clone(), None, now));
+                self.hints.add(Hint::secondhand(peer.clone(), None, now));
             }
         }
         if link.leaver.is_some() {
@@ -201,10 +124,11 @@ impl Node {
         }
         let pause = match bye {
             Some(ByeReason::Unwanted) => DIAL_PATIENCE,
-            Some(ByeReason::Busy) => jitter(BUSY_REST, &mut self.random),
+            Some(ByeReason::Busy) => jitter(BUSY_HOLD_DOWN, &mut self.random),
             Some(ByeReason::Refused) | None => {
                 if link.neighbor {
-                    self.hints.rest(key, Why::Unreachable, now + REST);
+                    self.hints
+                        .hold_down(key, HoldReason::Unreachable, now + HOLD_DOWN);
                     self.lose(&link.peer);
                     self.probes.remember_lost(link.peer, now, &mut self.random);
                 }
@@ -213,33 +137,34 @@ impl Node {
         };
         // The peer is alive, and closed before it knew that we want it.
         if link.neighbor {
-            self.hints.rest(key, Why::Busy, now + pause);
+            self.hints.hold_down(key, HoldReason::Busy, now + pause);
             self.hints.add(Hint::located(link.peer, None, now));
         }
     }
 
     fn lose(&mut self, peer: &Peer) {
-        if self.standing.is_adjacent(peer.id) {
-            self.standing.doubt(self.clock.now);
+        if self.join_state.is_adjacent(peer.id) {
+            self.join_state.unsettle(self.clock.now);
         }
         self.neighbors.retain(|neighbor| neighbor.id != peer.id);
         self.note(Note::NeighborLost(peer.id));
         self.probes.start_repair(self.clock.now);
     }
 
-    pub(super) fn punish(&mut self, index: usize, offense: Offense) {
+    pub(crate) fn drop_offender(&mut self, index: usize, offense: Offense) {
         let link = self.close(index, ByeReason::Refused);
         let (peer, key) = (link.peer.id, link.peer.key());
         self.note(Note::Misbehaved { peer, offense });
-        // Silence may be our own fault, after a freeze.
+        // A peer only seems silent if our own process was frozen, so silence earns no ban.
         if offense == Offense::Silence {
-            (self.hints).rest(key, Why::Unreachable, self.clock.now + REST);
+            (self.hints).hold_down(key, HoldReason::Unreachable, self.clock.now + HOLD_DOWN);
         } else {
-            self.hints.rest(key, Why::Banned, self.clock.now + BAN);
+            self.hints
+                .hold_down(key, HoldReason::Banned, self.clock.now + BAN);
             self.hints.forget_from(link.id);
             self.contacts.forget(peer);
-            while let Some(twin) = self.link_to(key) {
-                self.close(twin, ByeReason::Refused);
+            while let Some(duplicate) = self.link_to(key) {
+                self.close(duplicate, ByeReason::Refused);
             }
         }
         if link.neighbor {
@@ -247,7 +172,7 @@ impl Node {
         }
     }
 
-    pub(super) fn close(&mut self, index: usize, reason: ByeReason) -> Link {
+    pub(crate) fn close(&mut self, index: usize, reason: ByeReason) -> Link {
         self.say_bye(self.links[index].id, reason);
         self.remove_link(index)
     }
@@ -259,7 +184,7 @@ impl Node {
 
     fn remove_link(&mut self, index: usize) -> Link {
         let link = self.links.remove(index);
-        self.backbone.retain(|&(_, id)| id != link.id);
+        self.control_table.retain(|&(_, id)| id != link.id);
         self.dirty = true;
         link
     }
@@ -274,21 +199,21 @@ impl Node {
     }
 
     /// Closes the links that are silent, unwanted or too many.
-    pub(super) fn close_unwanted(&mut self) {
+    pub(crate) fn close_unwanted(&mut self) {
         for index in (0..self.links.len()).rev() {
             let link = &self.links[index];
             if !link.heard {
                 if self.clock.due(link.since + FIRST_MESSAGE_WAIT) {
-                    self.punish(index, Offense::Silence);
+                    self.drop_offender(index, Offense::Silence);
                 }
             } else if self
                 .closing_time(index)
                 .is_some_and(|at| self.clock.due(at))
             {
                 let key = self.close(index, ByeReason::Unwanted).peer.key();
-                // The peer may now turn to the twin.
-                if let Some(twin) = self.link_to(key) {
-                    self.links[twin].unwanted_since = None;
+                // The peer may now turn to the duplicate link.
+                if let Some(duplicate) = self.link_to(key) {
+                    self.links[duplicate].unwanted_since = None;
                 }
             }
         }
@@ -310,9 +235,10 @@ impl Node {
             (!link.primary).then(|| self.links_with(link.peer.id).find(|other| other.primary));
         let (wanted, stay) = match in_use.flatten() {
             None => (!link.is_guest() || link.wants_us, LINGER),
-            // A rival run waits for its verdict.
+            // A link to another incarnation of the id stays open until the conflict is resolved.
             Some(other) if other.peer.run != link.peer.run => (link.admitted, LINGER),
-            // Of twins the lower end closes the spare. The other end would risk closing the wrong one.
+            // The end with the lower id closes a duplicate link. If both did, they might close both
+            // links.
             Some(_) if self.me.id < link.peer.id => (false, LINGER),
             Some(_) => (link.wants_us, GUEST_STAY),
         };

@@ -1,0 +1,9 @@
+//! The data that a node keeps. Nothing here sends a message or knows the node as a whole.
+
+pub mod contacts;
+pub mod dials;
+pub mod flows;
+pub mod hints;
+pub mod join_state;
+pub mod link;
+pub mod probes;

@@ -1,0 +1,131 @@
+//! Whom to probe, and when.
+
+use crate::limits::{
+    BOOTSTRAP_GAPS, BOOTSTRAP_WATCH, JOIN_GAP, LOST_GAPS, LOST_LIFE, MAX_BOOTSTRAP, MAX_LOST,
+    REPAIR_GAPS,
+};
+use crate::pacing::{Backoff, Random};
+use crate::{Address, Id, Peer, Time};
+
+/// A peer that is probed until it answers or `until` comes.
+pub struct Watch {
+    pub backoff: Backoff,
+    pub until: Time,
+}
+
+pub struct Bootstrap {
+    pub address: Address,
+    /// Who answered there last.
+    pub id: Option<Id>,
+    pub is_me: bool,
+    pub watch: Option<Watch>,
+}
+
+impl Bootstrap {
+    fn watch_from(&mut self, at: Time) {
+        let gap = BOOTSTRAP_GAPS.0;
+        self.watch = Some(Watch {
+            backoff: Backoff { at, gap },
+            until: at + BOOTSTRAP_WATCH,
+        });
+    }
+}
+
+pub struct Probes {
+    pub bootstrap: Vec<Bootstrap>,
+    /// Oldest first.
+    pub lost: Vec<(Peer, Watch)>,
+    pub repair: Option<Backoff>,
+    /// The next regular probe.
+    pub next: Time,
+    /// Whether `next` was set for a node that is still asking to join.
+    pub joining: bool,
+}
+
+impl Probes {
+    pub fn new(addresses: Vec<Address>, now: Time) -> Self {
+        let mut bootstrap: Vec<Bootstrap> = Vec::new();
+        for address in addresses {
+            if bootstrap.len() < MAX_BOOTSTRAP && bootstrap.iter().all(|it| it.address != address) {
+                // Every address is watched, so that the peers of one list meet whichever starts last.
+                let mut entry = Bootstrap {
+                    address,
+                    id: None,
+                    is_me: false,
+                    watch: None,
+                };
+                entry.watch_from(now);
+                bootstrap.push(entry);
+            }
+        }
+        Self {
+            bootstrap,
+            lost: Vec::new(),
+            repair: None,
+            next: now,
+            joining: true,
+        }
+    }
+
+    pub fn has_bootstrap(&self) -> bool {
+        self.bootstrap.iter().any(|entry| !entry.is_me)
+    }
+
+    pub fn identify_bootstrap(&mut self, at: usize, id: Id) {
+        self.bootstrap[at].id = Some(id);
+    }
+
+    pub fn bootstrap_is_me(&mut self, at: usize) {
+        self.bootstrap[at].is_me = true;
+        self.bootstrap[at].watch = None;
+    }
+
+    /// Starts to watch for a neighbor that is gone, if it is a bootstrap peer.
+    pub fn watch_bootstrap(&mut self, id: Id, now: Time) {
+        for entry in self
+            .bootstrap
+            .iter_mut()
+            .filter(|entry| entry.id == Some(id))
+        {
+            entry.watch_from(now + JOIN_GAP);
+        }
+    }
+
+    /// Stops probing for a peer, because a message has come from it.
+    pub fn reached(&mut self, id: Id) {
+        self.lost.retain(|(peer, _)| peer.id != id);
+        for entry in self
+            .bootstrap
+            .iter_mut()
+            .filter(|entry| entry.id == Some(id))
+        {
+            entry.watch = None;
+        }
+    }
+
+    pub fn remember_lost(&mut self, peer: Peer, now: Time, random: &mut Random) {
+        self.watch_bootstrap(peer.id, now);
+        self.lost.retain(|(lost, _)| lost.id != peer.id);
+        if self.lost.len() == MAX_LOST {
+            self.lost.remove(0);
+        }
+        let (at, gap) = (now, LOST_GAPS.0);
+        let mut backoff = Backoff { at, gap };
+        backoff.advance(LOST_GAPS.1, now, random);
+        let until = now + LOST_LIFE;
+        self.lost.push((peer, Watch { backoff, until }));
+    }
+
+    pub fn start_repair(&mut self, now: Time) {
+        let gap = REPAIR_GAPS.0;
+        // Losses come in bursts, and one pair of probes serves a whole burst.
+        if self.repair.is_none_or(|repair| repair.gap > gap * 2) {
+            self.repair = Some(Backoff { at: now, gap });
+        }
+    }
+
+    pub fn expedite_join(&mut self, now: Time) {
+        self.next = self.next.min(now + REPAIR_GAPS.0);
+        self.joining = true;
+    }
+}
