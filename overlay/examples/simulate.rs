@@ -4,17 +4,51 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use laslin_overlay::limits::MAX_SHORTCUTS;
-use laslin_overlay::sim::{Failure, Sim, Upheaval, figures, mixed_faults};
+use laslin_overlay::sim::{
+    Failure, Sim, Upheaval, figures, mixed_faults, mixed_faults_on_slow_lines,
+};
 
 const SLOTS: u64 = MAX_SHORTCUTS as u64;
 const COMMAND: &str = "cargo run --release -p laslin-overlay --example simulate --";
 const USAGE: &str = "
   faults NODES SHORTCUTS SEEDS [FIRST]   mixed faults, for SEEDS seeds from FIRST (default 0)
   trace NODES SHORTCUTS SEED             one of those runs, with every event on standard error
-  events NODES SEEDS                     the time to repair after each large event
+  slow-faults, slow-trace                the same two, on slow lines whose silent links come back
+  events NODES SEEDS                      the time to repair after each large event
   scale NODES...                         costs with equal predictions
   hostile NODES                          costs with hostile predictions
 NODES is from 4 to 1000000, SHORTCUTS (a node's slots) from 0 to 64, and SEEDS at least 1.";
+
+/// The network that mixed faults are played on.
+#[derive(Clone, Copy)]
+enum World {
+    Fast,
+    Slow,
+}
+
+impl World {
+    /// Takes the prefix that names a world off `faults` or `trace`.
+    fn split(command: &str) -> (Self, &str) {
+        match command.split_once('-') {
+            Some(("slow", rest @ ("faults" | "trace"))) => (Self::Slow, rest),
+            _ => (Self::Fast, command),
+        }
+    }
+
+    fn prefix(self) -> String {
+        match self {
+            Self::Fast => String::new(),
+            Self::Slow => "slow-".into(),
+        }
+    }
+
+    fn play(self, sim: &mut Sim, nodes: usize, shortcuts: usize) -> Result<Duration, Failure> {
+        match self {
+            Self::Fast => mixed_faults(sim, nodes, shortcuts),
+            Self::Slow => mixed_faults_on_slow_lines(sim, nodes, shortcuts),
+        }
+    }
+}
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -24,15 +58,17 @@ fn main() -> ExitCode {
     let command = arguments
         .first()
         .filter(|_| numbers.first().is_some_and(size));
-    let outcome = match (command.map(String::as_str), numbers.as_slice()) {
+    let (world, command) = command.map(|command| World::split(command)).unzip();
+    let world = world.unwrap_or(World::Fast);
+    let outcome = match (command, numbers.as_slice()) {
         (Some("faults"), &[nodes, shortcuts @ 0..=SLOTS, seeds @ 1..=u64::MAX]) => {
-            faults(nodes, shortcuts, 0, seeds, false)
+            faults(world, nodes, shortcuts, 0, seeds, false)
         }
         (Some("faults"), &[nodes, shortcuts @ 0..=SLOTS, seeds @ 1..=u64::MAX, first]) => {
-            faults(nodes, shortcuts, first, seeds, false)
+            faults(world, nodes, shortcuts, first, seeds, false)
         }
         (Some("trace"), &[nodes, shortcuts @ 0..=SLOTS, seed]) => {
-            faults(nodes, shortcuts, seed, 1, true)
+            faults(world, nodes, shortcuts, seed, 1, true)
         }
         (Some("events"), &[nodes, seeds @ 1..=u64::MAX]) => events(nodes, seeds),
         (Some("scale"), sizes) if sizes.iter().all(size) => scale(sizes),
@@ -51,15 +87,23 @@ fn main() -> ExitCode {
     }
 }
 
-fn faults(nodes: u64, shortcuts: u64, first: u64, seeds: u64, verbose: bool) -> Result<(), String> {
+fn faults(
+    world: World,
+    nodes: u64,
+    shortcuts: u64,
+    first: u64,
+    seeds: u64,
+    verbose: bool,
+) -> Result<(), String> {
     let mut times = Vec::new();
     for seed in (0..seeds).map(|offset| first.wrapping_add(offset)) {
         let mut sim = Sim::new(seed);
         sim.verbose = verbose;
-        match mixed_faults(&mut sim, nodes as usize, shortcuts as usize) {
+        match world.play(&mut sim, nodes as usize, shortcuts as usize) {
             Ok(time) => times.push(time),
             Err(failure) => {
-                println!("{failure}\n  replay: {COMMAND} trace {nodes} {shortcuts} {seed}")
+                let prefix = world.prefix();
+                println!("{failure}\n  replay: {COMMAND} {prefix}trace {nodes} {shortcuts} {seed}")
             }
         }
     }

@@ -45,7 +45,7 @@ pub enum Event {
         peer: Peer,
         /// The sample in its hello.
         contacts: Vec<Peer>,
-        /// `None` if the peer dialed.
+        /// `None` if the peer dialed, or if a connection that was reported down has resumed.
         dial: Option<DialId>,
     },
     /// A link ended, failed or fell silent. Not needed for one that the node closed.
@@ -73,7 +73,8 @@ pub enum Event {
     Addresses(Arc<[Address]>),
     /// Bytes originated for each destination since the last report; about once a second.
     Traffic(Vec<(Id, u64)>),
-    /// Leave the overlay. [`Stop::Left`] follows within [`LEAVE_WAIT`](crate::limits::LEAVE_WAIT).
+    /// Leave the overlay. [`Stop::Left`] follows within [`LEAVE_WAIT`](crate::limits::LEAVE_WAIT),
+    /// or on slow links within [`MAX_LEAVE_WAIT`](crate::limits::MAX_LEAVE_WAIT).
     Leave,
 }
 
@@ -82,7 +83,7 @@ pub enum Event {
 pub enum DialFailure {
     /// No address gave a valid hello in time.
     Unreachable,
-    /// One end has no room for another handshake.
+    /// One end has no room for another handshake. It is treated like `Unreachable`.
     Busy,
     /// The address is this very daemon.
     Itself,
@@ -91,8 +92,9 @@ pub enum DialFailure {
 /// Something for the driver to do, in order.
 #[derive(Clone, Debug)]
 pub enum Action {
-    /// Open one link to any of the addresses, and report `LinkUp` or `DialFailed` within
-    /// [`DIAL_TIMEOUT`](crate::limits::DIAL_TIMEOUT).
+    /// Open one link to any of the addresses, and report `LinkUp` or `DialFailed`: after about
+    /// [`DIAL_TIMEOUT`](crate::limits::DIAL_TIMEOUT) if nothing answers, and always within
+    /// [`MAX_DIAL_TIME`](crate::limits::MAX_DIAL_TIME).
     Dial {
         /// The name to report.
         dial: DialId,

@@ -35,6 +35,7 @@ mod event;
 mod handles;
 mod height;
 mod id;
+mod lag;
 pub mod limits;
 mod message;
 mod node;

@@ -1,4 +1,8 @@
 //! Every timer and bound of the overlay protocol, with its reason.
+//!
+//! The timers suit round trips up to [`FAST_ROUND_TRIP`]. What a link's round trip has beyond that
+//! is its *lag*, and a wait that depends on the link grows by as many lags as the wait has round
+//! trips.
 
 use std::time::Duration;
 
@@ -39,8 +43,33 @@ pub const CONTACT_SAMPLE: usize = 4;
 pub const HEARTBEAT: Duration = secs(1);
 /// A link is dead after this much silence: three heartbeats.
 pub const LINK_TIMEOUT: Duration = secs(3);
-/// Every dial ends within this.
+/// A dial to a host that does not answer fails after about this long.
 pub const DIAL_TIMEOUT: Duration = secs(5);
+
+/// Every dial ends within this, even one whose other end shows progress.
+pub const MAX_DIAL_TIME: Duration = secs(60);
+
+// Slow links.
+
+/// The round trip that every timer already allows for.
+pub const FAST_ROUND_TRIP: Duration = millis(100);
+/// The longest round trip that earns patience: 3 s of distance and a queue of several seconds. A peer
+/// can feign a long one, so it must not buy unlimited time.
+pub const MAX_ROUND_TRIP: Duration = secs(10);
+/// A link's lag rises at once, and halves in this time, because a queue that has drained may fill again.
+pub const LAG_HALF_LIFE: Duration = secs(15);
+/// Lags added to a wait for one reply: its round trip, and as much again for a queue that grows.
+pub const REPLY_LAGS: u32 = 2;
+/// Lags added to a wait that must outlast the driver's timeout for a silent link.
+pub const SILENCE_LAGS: u32 = 4;
+/// The round trips of a dial: TCP, TLS and the hellos.
+pub const DIAL_ROUND_TRIPS: u32 = 6;
+/// Lags added to a wait for a peer to hear of a node, dial it and report back.
+pub const RELINK_LAGS: u32 = DIAL_ROUND_TRIPS + REPLY_LAGS;
+/// Lags added to a wait for a repair: the far side notices the loss, probes, and dials what it finds.
+pub const REPAIR_LAGS: u32 = SILENCE_LAGS + 2 * RELINK_LAGS;
+/// Peers whose links went down without a `Bye`, remembered in case the driver resumes those links.
+pub const MAX_LATE_PEERS: usize = MAX_LINKS;
 
 // Links.
 
@@ -63,8 +92,10 @@ pub const FIRST_MESSAGE_WAIT: Duration = secs(4);
 pub const RIVAL_WAIT: Duration = secs(4);
 /// Links that a routed message may cross: several times the longest path among a million nodes.
 pub const MAX_HOPS: u32 = 512;
-/// A leaver forwards for at most this long.
+/// A leaver whose links are fast forwards for at most this long.
 pub const LEAVE_WAIT: Duration = secs(2);
+/// The same however slow its links are: time for one dial at a round trip of 3 s.
+pub const MAX_LEAVE_WAIT: Duration = secs(30);
 
 // Hints and dials.
 
@@ -74,12 +105,13 @@ pub const MAX_HINT_DIALS: usize = 48;
 pub const MAX_PROBE_DIALS: usize = 32;
 /// Hints kept besides the views of live links.
 pub const MAX_HINTS: usize = 256;
-/// How long a hint, or a lost peer's last view, is good for.
+/// How long a hint, or a lost peer's last view, is good for. A pending dial keeps its hint for longer.
 pub const HINT_LIFE: Duration = secs(10);
 /// A hidden peer that goes on wanting us is handed on again after this long: neither it nor its
 /// first anchor may be able to dial the other.
 pub const HAND_ON_GAP: Duration = secs(5);
-/// A dial pending for this long no longer hides the nodes behind its target.
+/// A dial pending for this long no longer hides the nodes behind its target. It does not grow with lag:
+/// a spare dial costs little, and waiting for a slow node would delay the links to fast ones.
 pub const DIAL_PATIENCE: Duration = millis(250);
 /// A node that was lost or could not be dialed is held down, that is, not dialed, for this long.
 pub const HOLD_DOWN: Duration = secs(10);
@@ -110,8 +142,17 @@ pub const MAX_BOOTSTRAP: usize = 16;
 pub const PROBE_GAP: Duration = secs(30);
 /// The gap between the probes of a node that has not found its place.
 pub const JOIN_GAP: Duration = secs(1);
-/// A dial to a bootstrap peer that has hung for this long no longer holds back the next.
+/// A probe that has hung for this long no longer holds back the next one to the same peer.
 pub const BOOTSTRAP_PATIENCE: Duration = secs(2);
+/// Pending probes of one peer. Enough to cover [`DIAL_TIMEOUT`], so that one is always fresh when a line
+/// returns, and few enough not to crowd a slow line.
+pub const MAX_PROBES_A_PEER: usize = 3;
+/// While any neighbor is lost, the latest and one other are probed this often. So the parts of a split
+/// overlay meet within seconds of the line's return, for under one dial a second.
+pub const OUTAGE_GAP: Duration = secs(3);
+/// The first and longest gap at which a node that started an overlay dials its bootstrap addresses
+/// again. One name may stand for many hosts, and some of them may have started another overlay.
+pub const FOUNDER_GAPS: (Duration, Duration) = (secs(1), secs(60));
 /// The first and last gap between the pairs of probes that follow a loss.
 pub const REPAIR_GAPS: (Duration, Duration) = (millis(500), secs(16));
 /// Lost neighbors that are probed.

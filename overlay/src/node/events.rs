@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Duration;
 
 use rand::SeedableRng;
 
@@ -12,6 +13,7 @@ use super::tables::dials::Dials;
 use super::tables::flows::Flows;
 use super::tables::hints::Hints;
 use super::tables::join_state::JoinState;
+use super::tables::late_peers::LatePeers;
 use super::tables::probes::Probes;
 use crate::limits::{HEARTBEAT, MAX_ADDRESSES, MAX_HOPS};
 use crate::pacing::{Bucket, Clock, Random};
@@ -45,6 +47,7 @@ impl Node {
             join_state: JoinState::new(config.bootstrap.is_empty() && config.contacts.is_empty()),
             departure: None,
             hints: Hints::default(),
+            late_peers: LatePeers::default(),
             dials: Dials::default(),
             contacts: Contacts::new(config.id, config.contacts),
             probes: Probes::new(config.bootstrap, now),
@@ -66,7 +69,7 @@ impl Node {
             self.dirty = true;
             if now - wake > HEARTBEAT {
                 // The process was frozen, and the overlay may have moved on.
-                self.join_state.unsettle(now);
+                self.join_state.unsettle(now, self.greatest_lag());
             }
         }
         // Most messages are only passed on, and change nothing here.
@@ -88,6 +91,17 @@ impl Node {
             Event::Leave => self.start_leaving(),
         }
         self.reconcile();
+    }
+
+    /// Tells the node a link's measured round trip, queues included. Call it right after
+    /// [`Event::LinkUp`] with what the handshake showed, and then with each new measurement.
+    ///
+    /// The node's patience with that link follows it. A link with no measurement counts as fast.
+    /// The call is cheap, yields no action and does not move the deadline.
+    pub fn set_round_trip(&mut self, now: Time, link: LinkId, round_trip: Duration) {
+        if let Some(index) = self.link_index(link) {
+            self.links[index].lag.record(round_trip, now);
+        }
     }
 
     /// The next thing to do. Drain these after every event.
@@ -125,6 +139,17 @@ impl Node {
     /// The contacts to store for the next run.
     pub fn contacts(&self) -> &[Peer] {
         self.contacts.all()
+    }
+
+    /// The members that this node remembers, if it has no neighbor although they did not leave in good
+    /// order. Otherwise it is empty.
+    ///
+    /// A node with no bootstrap peer is [`State::Joined`] even when it is alone. This tells a new
+    /// network of one from a node that is cut off from its fleet.
+    pub fn unreached_members(&self) -> &[Peer] {
+        let cut_off =
+            self.neighbors.is_empty() && !self.join_state.last_member && self.departure.is_none();
+        if cut_off { self.contacts.all() } else { &[] }
     }
 
     /// A few contacts for a hello. They change whenever a link opens.

@@ -8,6 +8,7 @@ use super::tables::dials::Dials;
 use super::tables::flows::Flows;
 use super::tables::hints::Hints;
 use super::tables::join_state::{Departure, JoinState};
+use super::tables::late_peers::LatePeers;
 use super::tables::link::Link;
 use super::tables::probes::Probes;
 use crate::limits::{MAX_HOPS, NOTES};
@@ -36,6 +37,7 @@ pub struct Node {
     pub(super) join_state: JoinState,
     pub(super) departure: Option<Departure>,
     pub(super) hints: Hints,
+    pub(super) late_peers: LatePeers,
     pub(super) dials: Dials,
     pub(super) contacts: Contacts,
     pub(super) probes: Probes,

@@ -7,9 +7,9 @@ use rand::RngExt;
 use super::failure::Failure;
 use super::host::{Host, Setup};
 use super::queue::Task;
-use super::world::{Sim, Stream, address};
+use super::world::{NAME, Sim, Stream, address};
 use crate::limits::DEFAULT_SHORTCUT_THRESHOLD;
-use crate::{Config, Event, Id, Node, Routes, Time};
+use crate::{Address, Config, Event, Id, Node, Routes, Time};
 
 impl Sim {
     /// An exact overlay of `nodes` with equal predictions, at rest. Host 0 is its bootstrap peer.
@@ -97,6 +97,7 @@ impl Sim {
             addresses: [address(entry.address)].into(),
             bootstrap: bootstrap
                 .map(|&peer| address(self.hosts[peer].address))
+                .chain(entry.uses_name.then(|| Address::new(NAME)))
                 .collect(),
             contacts: entry.stored.clone(),
             shortcuts: entry.setup.shortcuts,
@@ -109,6 +110,15 @@ impl Sim {
         entry.stop = None;
         entry.powered_off = false;
         self.drain(host);
+    }
+
+    /// Makes one name stand for these hosts, and gives it to each as a bootstrap address from its next
+    /// start. A dial to it reaches any other of them that is running, or else the dialer itself.
+    pub fn set_name(&mut self, hosts: &[usize]) {
+        self.named = hosts.to_vec();
+        for &host in hosts {
+            self.hosts[host].uses_name = true;
+        }
     }
 
     /// Gives a running host a new prediction.

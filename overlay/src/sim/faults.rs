@@ -52,8 +52,9 @@ impl Sim {
         }
         self.hosts[host].backlog = Some(Vec::new());
         for end in self.hosts[host].ends.clone() {
-            let (silence, end) = (self.silence(), opposite(end));
+            let (silence, end) = (self.silence(end), opposite(end));
             self.schedule(silence, Task::Suspect { end });
+            self.keep_connection(end, silence);
         }
     }
 
@@ -105,14 +106,12 @@ impl Sim {
     fn cut(&mut self, end: LinkId) {
         if !std::mem::replace(&mut self.wires[end.0 as usize / 2].cut, true) {
             for end in [end, opposite(end)] {
-                let silence = self.silence();
+                let silence = self.silence(end);
                 self.schedule(silence, Task::HangUp { end });
+                if end.0.is_multiple_of(2) {
+                    self.keep_connection(end, silence);
+                }
             }
         }
-    }
-
-    /// The link timeout, less the age of the last heartbeat.
-    fn silence(&mut self) -> Duration {
-        self.between(2000, 3000)
     }
 }

@@ -39,6 +39,15 @@ pub struct Counts {
     pub most_links: usize,
 }
 
+/// A host's own line. The default adds no delay.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Line {
+    /// What the line adds to every round trip.
+    pub round_trip: Duration,
+    /// The longest that a message waits in its outgoing queue. Each wait is drawn anew.
+    pub queue: Duration,
+}
+
 /// A machine, and the node that runs on it.
 pub struct Host {
     pub(super) setup: Setup,
@@ -59,6 +68,10 @@ pub struct Host {
     pub(super) powered_off: bool,
     pub(super) dialable: bool,
     pub(super) dial_delay: Duration,
+    pub(super) line: Line,
+    /// It is also given the name that [`Sim::set_name`](super::Sim::set_name) defines, to bootstrap
+    /// from.
+    pub(super) uses_name: bool,
     pub(super) side: bool,
 }
 
@@ -78,6 +91,8 @@ impl Host {
             powered_off: false,
             dialable: true,
             dial_delay: Duration::ZERO,
+            line: Line::default(),
+            uses_name: false,
             side: false,
         }
     }

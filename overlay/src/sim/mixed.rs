@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::failure::Failure;
+use super::host::Line;
 use super::world::{Sim, Stream};
 use crate::{Note, Offense, State};
 
@@ -13,6 +14,8 @@ const FAULTS: usize = 60;
 const HEALING_BOUND: Duration = Duration::from_secs(90);
 /// Long enough for dials to time out, hold-downs to end and rivals to be judged.
 const AFTERMATH: Duration = Duration::from_secs(30);
+/// How many times longer a run on slow lines pauses and waits.
+const SLOWDOWN: u32 = 6;
 /// Longer than the gap between idle probes.
 const QUIET: Duration = Duration::from_secs(40);
 /// Control messages a second that a member at rest may send on average, with streams running.
@@ -23,9 +26,42 @@ const QUIET_RATE: u64 = 10;
 ///
 /// Returns the time from the last fault to the exact overlay.
 pub fn mixed_faults(sim: &mut Sim, nodes: usize, shortcuts: usize) -> Result<Duration, Failure> {
+    play(sim, nodes, shortcuts, false)
+}
+
+/// Like [`mixed_faults`], but a share of the hosts have slow lines to the end, with round trips of up to
+/// 3 s and queues of up to 4 s between them, and silent links come back with no dial.
+pub fn mixed_faults_on_slow_lines(
+    sim: &mut Sim,
+    nodes: usize,
+    shortcuts: usize,
+) -> Result<Duration, Failure> {
+    sim.resumes_links = true;
+    play(sim, nodes, shortcuts, true)
+}
+
+fn draw_lines(sim: &mut Sim) {
+    let (share, kind) = (sim.draw(5), sim.draw(3));
+    let (round_trip, queue) = [(1500, 1), (100, 4000), (1000, 2000)][kind];
+    for host in 0..sim.hosts.len() {
+        if sim.draw(4) < share {
+            let line = Line {
+                round_trip: sim.between(round_trip / 2, round_trip),
+                queue: sim.between(0, queue),
+            };
+            sim.set_line(host, line);
+        }
+    }
+}
+
+fn play(sim: &mut Sim, nodes: usize, shortcuts: usize, slow: bool) -> Result<Duration, Failure> {
+    let slowdown = if slow { SLOWDOWN } else { 1 };
     let bootstrap: Vec<usize> = (0..1 + sim.draw(BOOTSTRAP_HOSTS)).collect();
     for _ in 0..nodes.max(BOOTSTRAP_HOSTS + 1) {
         add_host(sim, &bootstrap, shortcuts);
+    }
+    if slow {
+        draw_lines(sim);
     }
     for host in 0..sim.hosts.len() {
         sim.start(host);
@@ -35,7 +71,7 @@ pub fn mixed_faults(sim: &mut Sim, nodes: usize, shortcuts: usize) -> Result<Dur
     let longest_pause = [100, 1000, 2000, 5000][sim.draw(4)];
     for _ in 0..FAULTS {
         let pause = sim.between(0, longest_pause);
-        sim.run(pause);
+        sim.run(pause * slowdown);
         inject_fault(sim, &bootstrap, shortcuts);
     }
 
@@ -55,9 +91,9 @@ pub fn mixed_faults(sim: &mut Sim, nodes: usize, shortcuts: usize) -> Result<Dur
     for &host in &bootstrap {
         sim.start(host);
     }
-    sim.converge(HEALING_BOUND)?;
+    sim.converge(HEALING_BOUND * slowdown)?;
     let healing = sim.now - end_of_faults;
-    sim.run(AFTERMATH);
+    sim.run(AFTERMATH * slowdown);
     stay_quiet(sim)?;
     Ok(healing)
 }

@@ -15,9 +15,11 @@
 //! ```
 
 mod control;
+mod dials;
 mod failure;
 mod faults;
 mod host;
+mod lines;
 mod mixed;
 mod network;
 mod oracle;
@@ -28,8 +30,8 @@ mod wire;
 mod world;
 
 pub use self::failure::Failure;
-pub use self::host::{Counts, Host, Setup};
-pub use self::mixed::mixed_faults;
+pub use self::host::{Counts, Host, Line, Setup};
+pub use self::mixed::{mixed_faults, mixed_faults_on_slow_lines};
 pub use self::scale::{Figures, figures};
 pub use self::upheavals::Upheaval;
 pub use self::world::{Sim, Stream};

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use super::queue::{DialAttempt, Task};
+use super::queue::Task;
 use super::wire::{Wire, opposite};
 use super::world::Sim;
-use crate::limits::{DIAL_TIMEOUT, MAX_LINKS, MAX_VIEW};
-use crate::{Action, Address, DialFailure, DialId, Event, LinkId, Message, Peer};
+use crate::limits::{MAX_LINKS, MAX_VIEW};
+use crate::{Action, DialId, Event, LinkId, Message, Peer};
 
 impl Sim {
     pub(super) fn wire(&self, end: LinkId) -> &Wire {
@@ -23,7 +23,14 @@ impl Sim {
         match task {
             Task::Deliver { host, run, event } => {
                 if self.hosts[host].runs(run) {
+                    let opened = match event {
+                        Event::LinkUp { link, .. } => Some(link),
+                        _ => None,
+                    };
                     self.deliver(host, event);
+                    if let Some(link) = opened {
+                        self.measure_handshake(link);
+                    }
                 }
             }
             Task::Timer { host } => {
@@ -43,6 +50,7 @@ impl Sim {
                 if let Some(host) = self.host_at(end).filter(|_| !self.wire(end).cut) {
                     let call = matches!(message, Message::FindNeighbors(_));
                     self.hosts[host].counts.find_neighbors_calls += u64::from(call);
+                    self.measure(end);
                     self.deliver(host, Event::Message { link: end, message });
                 }
             }
@@ -54,6 +62,7 @@ impl Sim {
                 }
             }
             Task::DialAttempt(attempt) => self.attempt(attempt),
+            Task::Resume(late) => self.resume(late),
             Task::Tick => self.tick(),
         }
     }
@@ -122,7 +131,8 @@ impl Sim {
         self.traced_messages += u64::from(self.tracing);
         if self.host_at(link).is_some() {
             let end = opposite(link);
-            self.schedule(self.wire(link).delay, Task::Arrive { end, message });
+            let delay = self.transit(end);
+            self.schedule(delay, Task::Arrive { end, message });
         }
     }
 
@@ -135,72 +145,40 @@ impl Sim {
         let wire = &mut self.wires[end.0 as usize / 2];
         wire.open[end.0 as usize % 2] = false;
         if !wire.cut {
-            let (delay, end) = (wire.delay, opposite(end));
+            let (delay, end) = (self.transit(opposite(end)), opposite(end));
             self.schedule(delay, Task::HangUp { end });
         }
     }
 
-    fn hang_up(&mut self, end: LinkId) {
+    pub(super) fn hang_up(&mut self, end: LinkId) {
         if let Some(host) = self.host_at(end) {
             self.close(end);
             self.deliver(host, Event::LinkDown { link: end });
         }
     }
 
-    fn hello(&self, host: usize) -> (Peer, Vec<Peer>) {
+    pub(super) fn hello(&self, host: usize) -> (Peer, Vec<Peer>) {
         let node = self.node(host);
         (node.me().clone(), node.contact_sample())
     }
 
-    fn dial(&mut self, from: usize, dial: DialId, addresses: &[Address]) {
-        self.hosts[from].counts.dials += 1;
-        let attempt = DialAttempt {
-            from,
-            dial,
-            address: addresses[0].as_str().parse().ok(),
-            began: self.now,
-            hello: self.hello(from),
-        };
-        // Two round trips in all: the acceptor has the link after three of the four legs.
-        let delay = self.between(15, 75) + self.hosts[from].dial_delay;
-        self.schedule(delay, Task::DialAttempt(attempt));
-    }
-
-    fn attempt(&mut self, attempt: DialAttempt) {
-        let (from, run, dial) = (attempt.from, attempt.hello.0.run, attempt.dial);
-        if !self.hosts[from].runs(run) {
-            return;
-        }
-        let delay = self.between(5, 25);
-        let timeout = (attempt.began + DIAL_TIMEOUT).saturating_sub(self.now);
-        let owner = attempt
-            .address
-            .and_then(|address| self.addresses.get(address));
-        let owner = owner.filter(|&&host| Some(self.hosts[host].address) == attempt.address);
-        let (caller, unreachable) = (&self.hosts[from], DialFailure::Unreachable);
-        let (delay, failure) = match owner.map(|&to| (to, &self.hosts[to])) {
-            Some((to, _)) if to == from => (delay, DialFailure::Itself),
-            Some((_, host)) if host.powered_off || !host.dialable || host.side != caller.side => {
-                (timeout, unreachable)
-            }
-            Some((_, host)) if host.node.is_none() => (delay, unreachable),
-            Some((to, host)) if host.is_awake() && caller.is_awake() => {
-                return self.connect(attempt, to, delay);
-            }
-            _ => (timeout, unreachable),
-        };
-        let (host, event) = (from, Event::DialFailed { dial, failure });
-        self.schedule(delay, Task::Deliver { host, run, event });
-    }
-
-    fn connect(&mut self, attempt: DialAttempt, to: usize, delay: Duration) {
-        let (host, run) = (attempt.from, attempt.hello.0.run);
+    /// Opens a link. The end that `from` has comes up one message later than the other.
+    pub(super) fn connect(
+        &mut self,
+        from: usize,
+        hello: (Peer, Vec<Peer>),
+        dial: Option<DialId>,
+        to: usize,
+        delay: Duration,
+    ) {
+        let (host, run) = (from, hello.0.run);
         let near = LinkId(2 * self.wires.len() as u64);
         self.wires.push(Wire {
             hosts: [host, to],
             open: [true; 2],
             cut: false,
             delay,
+            busy_until: [self.now; 2],
         });
         let link_up = |link, (peer, contacts), dial| Event::LinkUp {
             link,
@@ -208,11 +186,12 @@ impl Sim {
             contacts,
             dial,
         };
-        let event = link_up(near, self.hello(to), Some(attempt.dial));
+        let (event, delay) = (link_up(near, self.hello(to), dial), self.transit(near));
         self.schedule(delay, Task::Deliver { host, run, event });
         self.hosts[host].ends.push(near);
         self.hosts[to].ends.push(opposite(near));
-        self.deliver(to, link_up(opposite(near), attempt.hello, None));
+        self.deliver(to, link_up(opposite(near), hello, None));
+        self.measure_handshake(opposite(near));
         for host in [host, to] {
             let entry = &mut self.hosts[host];
             entry.counts.most_links = entry.counts.most_links.max(entry.ends.len());

@@ -28,6 +28,8 @@ pub(super) enum Task {
     Suspect {
         end: LinkId,
     },
+    /// The ends of a link that fell silent try again to hear each other.
+    Resume(LateLink),
     /// A dial reaches its address.
     DialAttempt(DialAttempt),
     /// The streams are reported.
@@ -39,7 +41,16 @@ pub(super) struct DialAttempt {
     pub dial: DialId,
     pub address: Option<usize>,
     pub began: Time,
+    /// The other end has answered the first packet.
+    pub answered: bool,
     pub hello: (Peer, Vec<Peer>),
+}
+
+pub(super) struct LateLink {
+    pub end: LinkId,
+    /// The incarnation and address at each end, which the connection does not outlive.
+    pub ends: [(u64, usize); 2],
+    pub until: Time,
 }
 
 /// Tasks by time, and at equal times in the order pushed. The heap holds only keys, since tasks are

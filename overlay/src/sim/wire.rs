@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::LinkId;
+use crate::{LinkId, Time};
 
 /// A link. End `2 * index + side` is its `LinkId` at `hosts[side]`.
 pub(super) struct Wire {
@@ -10,8 +10,10 @@ pub(super) struct Wire {
     pub open: [bool; 2],
     /// Nothing gets across any more.
     pub cut: bool,
-    /// The same for every message, which keeps them in order.
+    /// The one-way delay, apart from the hosts' own lines.
     pub delay: Duration,
+    /// When the latest message arrives at each end. A later one cannot pass it.
+    pub busy_until: [Time; 2],
 }
 
 pub(super) fn opposite(end: LinkId) -> LinkId {

@@ -32,6 +32,8 @@ pub struct Sim {
     pub(super) wires: Vec<Wire>,
     /// The host that each address was given to.
     pub(super) addresses: Vec<usize>,
+    /// The hosts that the shared bootstrap name stands for.
+    pub(super) named: Vec<usize>,
     pub(super) streams: Vec<Stream>,
     pub(super) ticking: bool,
     /// The task in hand descends from a traced start.
@@ -39,6 +41,8 @@ pub struct Sim {
     pub(super) traced_messages: u64,
     /// Every note so far, with its time and host. Clear it at will.
     pub notes: Vec<(Time, usize, Note)>,
+    /// Whether a link that fell silent comes back, with no dial, once its ends can hear each other.
+    pub resumes_links: bool,
     /// Prints every event and action to standard error.
     pub verbose: bool,
 }
@@ -54,6 +58,8 @@ impl Sim {
             hosts: Vec::new(),
             wires: Vec::new(),
             addresses: Vec::new(),
+            named: Vec::new(),
+            resumes_links: false,
             streams: Vec::new(),
             ticking: false,
             tracing: false,
@@ -78,3 +84,6 @@ impl Sim {
 pub(super) fn address(number: usize) -> Address {
     Address::new(&number.to_string())
 }
+
+/// The address that stands for several hosts.
+pub(super) const NAME: &str = "name";

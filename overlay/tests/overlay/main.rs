@@ -2,11 +2,14 @@
 
 mod dead_ends;
 mod duplicates;
+mod first_host;
 mod healing;
 mod membership;
+mod outages;
 mod scale;
 mod script;
 mod shortcuts;
+mod slow_lines;
 mod strangers;
 
 use std::time::Duration;

@@ -120,12 +120,12 @@ impl Node {
             let hint = &self.hints.list[at];
             let key = hint.peer.key();
             let linked = self.link_to(key).is_some_and(|at| self.links[at].admitted);
-            let passed = hint.must_hand_on
-                && !self.is_of_interest(&hint.peer)
-                && self.dials.pending_since(key).is_none();
+            let dialing = self.dials.pending_since(key).is_some();
+            let passed = hint.must_hand_on && !self.is_of_interest(&hint.peer) && !dialing;
             // Expiry needs a wake-up only while the hint keeps dead ends unsettled.
-            let expired = hint.expires <= self.clock.now
-                || !linked && self.is_in_gap(key.0) && self.clock.due(hint.expires);
+            let expired = !dialing
+                && (hint.expires <= self.clock.now
+                    || !linked && self.is_in_gap(key.0) && self.clock.due(hint.expires));
             if linked || expired || passed {
                 let hint = self.hints.list.remove(at);
                 if !linked && !expired {

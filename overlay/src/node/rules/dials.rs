@@ -108,21 +108,21 @@ impl Node {
                     .hold_down(key, HoldReason::Unreachable, now + HOLD_DOWN);
                 // That node may have been the only one that we knew on its side, so probe for others.
                 if first && self.is_in_gap(key.0) {
-                    self.join_state.unsettle(now);
+                    self.join_state.unsettle(now, self.greatest_lag());
                     self.probes.start_repair(now);
                 }
                 let source = from.and_then(|link| self.link_index(link));
-                if let Some(at) = source.filter(|_| first && vouched)
+                if let Some(at) = source.filter(|_| first && vouched && !self.own_line_is_slow())
                     && !self.links[at].false_hints.take(FALSE_HINTS, now)
                 {
                     self.drop_offender(at, Offense::FalseHints);
                 }
             }
-            (Target::Bootstrap(at), DialFailure::Itself) => self.probes.bootstrap_is_me(at),
+            (Target::Bootstrap(at), DialFailure::Itself) => self.probes.bootstrap_is_me(at, now),
             (Target::Contact(id), DialFailure::Itself) => self.contacts.forget(id),
-            (Target::Contact(id), DialFailure::Unreachable) => self.contacts.failed(id),
+            (Target::Contact(id), _) => self.contacts.failed(id),
             (Target::Shortcut(id), _) => self.flows.unreachable(id, now),
-            (Target::Bootstrap(_) | Target::Contact(_), _) => {}
+            (Target::Bootstrap(at), _) => self.probes.bootstrap[at].failed = true,
         }
     }
 }

@@ -4,7 +4,7 @@
 //! by the nodes that have shaken hands with both. No member stops on what a peer merely says: at
 //! worst it joins again, and only a peer that its operator chose can then refuse it.
 
-use crate::limits::{HOLD_DOWN, NOTES, RIVAL_WAIT};
+use crate::limits::{HOLD_DOWN, NOTES, RIVAL_WAIT, SILENCE_LAGS};
 use crate::node::state::Node;
 use crate::node::tables::dials::Purpose;
 use crate::node::tables::hints::HoldReason;
@@ -128,7 +128,9 @@ impl Node {
                 if newer.peer.run < older.peer.run && newer.purpose == Some(Purpose::Hint) {
                     return Some((second, first));
                 }
-                if self.clock.due(newer.since + RIVAL_WAIT) {
+                // The older link may be that of a restarted node, and not have timed out yet.
+                let wait = older.lag.stretch(RIVAL_WAIT, SILENCE_LAGS);
+                if self.clock.due(newer.since + wait) {
                     return Some((first, second));
                 }
             }

@@ -1,6 +1,5 @@
 //! The paper's join: `Locate`, the anchor, `find_neighbors`, and the way back for answers.
 
-use crate::limits::GUEST_STAY;
 use crate::node::state::Node;
 use crate::node::tables::hints::Hint;
 use crate::routes::{short_of, toward};
@@ -13,7 +12,7 @@ impl Node {
             return;
         }
         let link = &mut self.links[index];
-        link.held_until = self.clock.now + GUEST_STAY;
+        link.join_asked = Some(self.clock.now);
         let locate = Locate {
             subject: self.me.clone(),
             via: link.peer.id,
@@ -29,7 +28,7 @@ impl Node {
         let from = link.id;
         let firsthand = locate.join && link.peer.key() == locate.subject.key();
         if firsthand {
-            link.held_until = self.clock.now + GUEST_STAY;
+            link.join_asked = Some(self.clock.now);
             link.handed_on = Some(self.clock.now);
         }
         let id = locate.subject.id;
@@ -71,7 +70,10 @@ impl Node {
             return self.answer(&locate.subject, locate.via);
         }
 
-        self.join_state.placed |= firsthand;
+        if firsthand && !std::mem::replace(&mut self.join_state.placed, true) {
+            // Two newcomers have met, and may be starting an overlay beside the real one.
+            self.probes.become_founder(self.clock.now);
+        }
         let call = FindNeighbors {
             subject: locate.subject,
             via: locate.via,
@@ -145,7 +147,7 @@ impl Node {
         let links = self
             .links_with(answer.to)
             .filter(|link| link.peer.run == answer.run);
-        let direct = links.max_by_key(|link| link.held_until).map(|link| link.id);
+        let direct = links.max_by_key(|link| link.join_asked).map(|link| link.id);
         let onward = toward(&self.control_table, self.me.id, answer.via);
         // A refusal counts only on a link that the newcomer trusts, so it takes no short way.
         let refusal = answer.peer.id == answer.to;

@@ -1,7 +1,7 @@
 //! Decides whether the node has joined and whether its dead ends are settled, and publishes its routes.
 
 use super::adopt::Unfinished;
-use crate::limits::{GUEST_STAY, LINGER, SETTLE_AFTER_CHANGE};
+use crate::limits::{RELINK_LAGS, SETTLE_AFTER_CHANGE};
 use crate::node::state::Node;
 use crate::{Action, Id, Note, Routes, State};
 
@@ -20,9 +20,10 @@ impl Node {
 
     pub(crate) fn update_join_state(&mut self, unfinished: Unfinished) {
         let now = self.clock.now;
+        let settled_at = now + SETTLE_AFTER_CHANGE + self.greatest_lag() * RELINK_LAGS;
         let adjacent = self.adjacent();
         if std::mem::replace(&mut self.join_state.adjacent, adjacent) != adjacent {
-            self.join_state.settled_at = now + SETTLE_AFTER_CHANGE;
+            self.join_state.settled_at = settled_at;
         }
         if self.departure.is_some() {
             return;
@@ -37,19 +38,21 @@ impl Node {
             self.dirty = true;
         } else if !self.join_state.confirmed && !unfinished.dialing && self.is_confirmed() {
             self.join_state.confirmed = true;
+            self.join_state.was_confirmed = true;
             self.join_state.displaced = false;
             self.join_state.last_member = false;
-            self.join_state.settled_at = now + SETTLE_AFTER_CHANGE;
+            self.join_state.settled_at = settled_at;
             for link in &mut self.links {
                 if link.purpose.is_some() {
-                    link.held_until = link.held_until.min(now + LINGER);
+                    link.join_asked = None;
                 }
             }
             self.dirty = true;
         }
 
         let join_state = &self.join_state;
-        let founder = !self.probes.has_bootstrap() || join_state.last_member;
+        let first_host = self.probes.is_first_host() && !join_state.was_confirmed;
+        let founder = first_host || !self.probes.has_bootstrap() || join_state.last_member;
         let joined = join_state.confirmed || founder && !join_state.displaced;
         let state = if joined {
             State::Joined
@@ -69,7 +72,7 @@ impl Node {
             && neighbors.all(|link| {
                 link.wants_us
                     || !self.join_state.is_adjacent(link.peer.id)
-                        && self.clock.due(link.since + GUEST_STAY)
+                        && self.clock.due(link.since + link.guest_stay())
             })
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::adopt::Unfinished;
 use super::neighbors::abridge;
-use crate::limits::{HOLD_DOWN, LEAVE_WAIT, MAX_VIEW};
+use crate::limits::{HOLD_DOWN, LEAVE_WAIT, MAX_LEAVE_WAIT, MAX_VIEW, RELINK_LAGS};
 use crate::node::state::Node;
 use crate::node::tables::hints::HoldReason;
 use crate::node::tables::join_state::Departure;
@@ -14,8 +14,9 @@ use crate::{Message, Peer, State, Stop};
 impl Node {
     pub(crate) fn start_leaving(&mut self) {
         self.join_state.state = State::Leaving;
+        let wait = LEAVE_WAIT + self.greatest_lag() * RELINK_LAGS;
         self.departure.get_or_insert(Departure {
-            until: self.clock.now + LEAVE_WAIT,
+            until: self.clock.now + wait.min(MAX_LEAVE_WAIT),
             named: Vec::new(),
         });
     }

@@ -1,8 +1,11 @@
 //! The life of a link: opening, limits, loss and closing.
 
+use std::time::Duration;
+
 use crate::limits::{
-    BAN, BUSY_HOLD_DOWN, DIAL_PATIENCE, FIRST_MESSAGE_WAIT, GUEST_STAY, HOLD_DOWN, LEAVE_WAIT,
-    LINGER, LINK_MESSAGES, MAX_GUESTS, RELAYED_MESSAGES,
+    BAN, BUSY_HOLD_DOWN, DIAL_PATIENCE, DIAL_ROUND_TRIPS, DIAL_TIMEOUT, FIRST_MESSAGE_WAIT,
+    GUEST_STAY, HOLD_DOWN, LEAVE_WAIT, LINGER, LINK_MESSAGES, MAX_GUESTS, MAX_LEAVE_WAIT,
+    RELAYED_MESSAGES, RELINK_LAGS, REPLY_LAGS, SILENCE_LAGS,
 };
 use crate::node::state::Node;
 use crate::node::tables::dials::Purpose;
@@ -34,6 +37,20 @@ impl Node {
             .take_while(move |link| link.peer.id == id)
     }
 
+    /// The lag of the slowest neighbor, which sets the pace of any change around this node.
+    pub(crate) fn greatest_lag(&self) -> Duration {
+        let links = self
+            .links
+            .iter()
+            .filter(|link| link.neighbor || link.leaver.is_some());
+        links.map(|link| link.lag.get()).max().unwrap_or_default()
+    }
+
+    /// Whether even the fastest link is so slow that a dial may time out on our own line.
+    pub(crate) fn own_line_is_slow(&self) -> bool {
+        (self.links.iter()).all(|link| link.lag.get() * DIAL_ROUND_TRIPS > DIAL_TIMEOUT)
+    }
+
     pub(crate) fn on_link_up(
         &mut self,
         id: LinkId,
@@ -56,20 +73,24 @@ impl Node {
             return self.say_bye(id, ByeReason::Refused);
         }
         let full = self.guests() >= MAX_GUESTS
-            && (self.oldest_guest()).is_some_and(|at| now < self.links[at].since + GUEST_STAY);
+            && (self.oldest_guest())
+                .is_some_and(|at| now < self.links[at].since + self.links[at].guest_stay());
         if full && purpose.is_none() && !self.would_see(&peer) {
             self.note(Note::Busy);
             return self.say_bye(id, ByeReason::Busy);
         }
 
         let mut link = Link::new(id, peer, purpose, now);
+        link.resumed = self.late_peers.take(link.peer.key()) && dial.is_none();
+        let resumed = link.resumed;
         let duplicate = self.link_to(link.peer.key()).map(|at| &self.links[at]);
         link.admitted =
             purpose == Some(Purpose::Hint) || duplicate.is_some_and(|duplicate| duplicate.admitted);
         link.handed_on = duplicate.is_some().then_some(now);
         let index = (self.links).partition_point(|other| other.peer.id <= link.peer.id);
         self.links.insert(index, link);
-        if matches!(purpose, Some(Purpose::Probe { .. })) && !self.join_state.answered {
+        let is_probe = matches!(purpose, Some(Purpose::Probe { .. }));
+        if (is_probe || resumed) && !self.join_state.answered {
             self.ask_to_join(index);
         }
     }
@@ -107,6 +128,9 @@ impl Node {
         let now = self.clock.now;
         let link = self.remove_link(index);
         let key = link.peer.key();
+        if bye.is_none() {
+            self.late_peers.add(key);
+        }
         if let Some(duplicate) = self.link_to(key) {
             let duplicate = &mut self.links[duplicate];
             if link.view_is_live() && duplicate.view.is_empty() {
@@ -129,7 +153,7 @@ impl Node {
                 if link.neighbor {
                     self.hints
                         .hold_down(key, HoldReason::Unreachable, now + HOLD_DOWN);
-                    self.lose(&link.peer);
+                    self.lose(&link);
                     self.probes.remember_lost(link.peer, now, &mut self.random);
                 }
                 return;
@@ -142,9 +166,11 @@ impl Node {
         }
     }
 
-    fn lose(&mut self, peer: &Peer) {
+    fn lose(&mut self, link: &Link) {
+        let peer = &link.peer;
         if self.join_state.is_adjacent(peer.id) {
-            self.join_state.unsettle(self.clock.now);
+            let lag = self.greatest_lag().max(link.lag.get());
+            self.join_state.unsettle(self.clock.now, lag);
         }
         self.neighbors.retain(|neighbor| neighbor.id != peer.id);
         self.note(Note::NeighborLost(peer.id));
@@ -168,7 +194,7 @@ impl Node {
             }
         }
         if link.neighbor {
-            self.lose(&link.peer);
+            self.lose(&link);
         }
     }
 
@@ -203,7 +229,10 @@ impl Node {
         for index in (0..self.links.len()).rev() {
             let link = &self.links[index];
             if !link.heard {
-                if self.clock.due(link.since + FIRST_MESSAGE_WAIT) {
+                // One handshake says little about a queue, and our other links may share the slow line.
+                let wait =
+                    FIRST_MESSAGE_WAIT + link.lag.get().max(self.greatest_lag()) * SILENCE_LAGS;
+                if self.clock.due(link.since + wait) {
                     self.drop_offender(index, Offense::Silence);
                 }
             } else if self
@@ -229,7 +258,13 @@ impl Node {
     fn closing_time(&mut self, index: usize) -> Option<Time> {
         let link = &self.links[index];
         if let Some(leaver) = link.leaver {
-            return Some(leaver.since + LEAVE_WAIT + LINGER);
+            // While we still route through the leaver, it knows best how long its other links need.
+            let wait = if leaver.forwards {
+                MAX_LEAVE_WAIT
+            } else {
+                link.lag.stretch(LEAVE_WAIT, RELINK_LAGS)
+            };
+            return Some(leaver.since + wait.min(MAX_LEAVE_WAIT) + LINGER);
         }
         let in_use =
             (!link.primary).then(|| self.links_with(link.peer.id).find(|other| other.primary));
@@ -249,6 +284,8 @@ impl Node {
             return None;
         }
         let since = *link.unwanted_since.get_or_insert(self.clock.now);
-        Some(link.held_until.max(since + stay))
+        let closes = since + link.lag.stretch(stay, REPLY_LAGS);
+        let held = link.join_asked.map(|at| at + link.guest_stay());
+        Some(held.map_or(closes, |held| held.max(closes)))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::limits::{HAND_ON_GAP, MAX_NEIGHBORS_A_SIDE, MAX_VIEW};
+use crate::limits::{HAND_ON_GAP, MAX_NEIGHBORS_A_SIDE, MAX_VIEW, RELINK_LAGS};
 use crate::node::state::Node;
 use crate::node::tables::hints::HoldReason;
 use crate::node::tables::link::SentView;
@@ -46,7 +46,7 @@ impl Node {
         }
         if view.wanted && link.peer.id != self.me.id {
             self.join_state.place();
-        } else if link.purpose.is_none() && link.held_until == link.since {
+        } else if link.purpose.is_none() && link.join_asked.is_none() {
             // A member that probes through us is a way in.
             self.ask_to_join(index);
         }
@@ -147,7 +147,7 @@ impl Node {
         }
         for index in 0..self.links.len() {
             let link = &mut self.links[index];
-            let our_turn = link.heard || link.admitted || link.purpose.is_some();
+            let our_turn = link.heard || link.admitted || link.resumed || link.purpose.is_some();
             if !our_turn || link.leaver.is_some() {
                 continue;
             }
@@ -188,16 +188,17 @@ impl Node {
     pub(crate) fn hand_on(&mut self) {
         for index in 0..self.links.len() {
             let link = &mut self.links[index];
+            let gap = link.lag.stretch(HAND_ON_GAP, RELINK_LAGS);
             if link.neighbor {
                 link.handed_on = None;
             } else if link.primary
                 && link.leaver.is_none()
                 // One that still wants us has not found its place, and may have a new anchor by now.
-                && (link.handed_on).is_none_or(|at| link.wants_us && self.clock.due(at + HAND_ON_GAP))
+                && (link.handed_on).is_none_or(|at| link.wants_us && self.clock.due(at + gap))
             {
                 link.handed_on = Some(self.clock.now);
                 if link.wants_us {
-                    self.clock.due(self.clock.now + HAND_ON_GAP);
+                    self.clock.due(self.clock.now + gap);
                 }
                 let subject = link.peer.clone();
                 self.route_locate(subject);

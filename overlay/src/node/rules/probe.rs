@@ -5,7 +5,7 @@
 use rand::RngExt;
 
 use crate::limits::{
-    BOOTSTRAP_GAPS, BOOTSTRAP_PATIENCE, JOIN_GAP, LOST_GAPS, PROBE_GAP, REPAIR_GAPS,
+    BOOTSTRAP_GAPS, FOUNDER_GAPS, JOIN_GAP, LOST_GAPS, OUTAGE_GAP, PROBE_GAP, REPAIR_GAPS,
 };
 use crate::node::state::Node;
 use crate::node::tables::dials::{Purpose, Target};
@@ -18,6 +18,8 @@ impl Node {
             return;
         }
         self.probe_watched();
+        self.probe_across_outage();
+        self.probe_as_founder();
         let now = self.clock.now;
         if let Some(mut repair) = self.probes.repair {
             if repair.at <= now {
@@ -80,10 +82,55 @@ impl Node {
         }
     }
 
+    /// A lost neighbor may be behind a line that is down. The latest loss is the likeliest to be,
+    /// and the others take turns.
+    fn probe_across_outage(&mut self) {
+        let Some(latest) = self.probes.lost.len().checked_sub(1) else {
+            return;
+        };
+        let (due, round) = self.probes.outage;
+        if due <= self.clock.now {
+            let next = self.clock.now + jitter(OUTAGE_GAP, &mut self.random);
+            self.probes.outage = (next, round.wrapping_add(1));
+            for at in [latest, round % latest.max(1)] {
+                self.probe_contact(self.probes.lost[at].0.clone());
+            }
+        }
+        self.clock.due(self.probes.outage.0);
+    }
+
+    /// Dials even the addresses that have led to this node or to a linked one, because a name can
+    /// lead to another host each time.
+    fn probe_as_founder(&mut self) {
+        let Some(mut backoff) = self.probes.founder else {
+            return;
+        };
+        let now = self.clock.now;
+        if backoff.at <= now {
+            let longest = if self.neighbors.is_empty() {
+                OUTAGE_GAP
+            } else {
+                FOUNDER_GAPS.1
+            };
+            backoff.advance(longest, now, &mut self.random);
+            self.probes.founder = Some(backoff);
+            for at in 0..self.probes.bootstrap.len() {
+                self.dial_bootstrap(at);
+            }
+        }
+        self.clock.due(backoff.at);
+    }
+
     /// The last `Locate` got no answer: the entry was busy, a link broke, or an earlier incarnation
     /// of this node has not timed out yet.
     fn retry_join(&mut self) {
-        let usable = |&at: &usize| self.links[at].heard && self.links[at].leaver.is_none();
+        let usable = |&at: &usize| {
+            let link = &self.links[at];
+            let answer_due = link.join_asked.map(|asked| asked + link.lag.get());
+            link.heard
+                && link.leaver.is_none()
+                && answer_due.is_none_or(|due| due <= self.clock.now)
+        };
         let mut links: Vec<usize> = (0..self.links.len()).filter(usable).collect();
         for _ in 0..links.len().min(2) {
             let index = links.swap_remove(self.random.random_range(0..links.len()));
@@ -116,23 +163,27 @@ impl Node {
     fn probe_contact(&mut self, peer: Peer) -> bool {
         let target = Target::Contact(peer.id);
         !self.is_linked(peer.id)
-            && self.dials.latest(target).is_none()
+            && self.dials.may_probe(target, self.clock.now)
             && self.dial(target, peer.addresses)
     }
 
     fn probe_bootstrap(&mut self, at: usize) -> bool {
-        let (entry, target) = (&self.probes.bootstrap[at], Target::Bootstrap(at));
-        let patient = |since| self.clock.now < since + BOOTSTRAP_PATIENCE;
+        let entry = &self.probes.bootstrap[at];
         // A newcomer accepts a refusal only on a link that it dialed, so other links do not count.
         let linked = self.links.iter().any(|link| {
             Some(link.peer.id) == entry.id
                 && (self.join_state.placed
                     || link.purpose == Some(Purpose::Probe { trusted: true }))
         });
-        if entry.is_me || linked || self.dials.latest(target).is_some_and(patient) {
-            return false;
-        }
-        self.dial(target, [entry.address.clone()].into())
+        !entry.is_me && !linked && self.dial_bootstrap(at)
+    }
+
+    fn dial_bootstrap(&mut self, at: usize) -> bool {
+        let (target, address) = (
+            Target::Bootstrap(at),
+            self.probes.bootstrap[at].address.clone(),
+        );
+        self.dials.may_probe(target, self.clock.now) && self.dial(target, [address].into())
     }
 
     fn is_linked(&self, id: Id) -> bool {

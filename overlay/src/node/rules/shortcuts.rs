@@ -4,8 +4,7 @@
 //! both ends find the pair worth a slot, the sender dials and asks.
 
 use crate::limits::{
-    DIAL_TIMEOUT, FLOW_IDLE, FLOW_MEMORY, GUEST_STAY, INVITATIONS, KEEP_FACTOR, OFFER_GAPS,
-    OFFERS_AT_ONCE, SHORTCUT_REFRESH,
+    FLOW_IDLE, FLOW_MEMORY, INVITATIONS, KEEP_FACTOR, OFFER_GAPS, OFFERS_AT_ONCE, SHORTCUT_REFRESH,
 };
 use crate::node::state::Node;
 use crate::node::tables::dials::Target;
@@ -51,6 +50,10 @@ impl Node {
                     flow.retry.gap = SHORTCUT_REFRESH;
                     self.offer(at);
                 }
+                // A slow dial can outlast the peer's memory of the flow, so keep reminding it.
+                Stage::Linking | Stage::Asked(_) if flow.offered_at + SHORTCUT_REFRESH <= now => {
+                    self.send_offer(at)
+                }
                 Stage::None if due && flow.estimated_worth() >= price => candidates.push(at),
                 _ => {}
             }
@@ -69,10 +72,16 @@ impl Node {
 
     fn offer(&mut self, at: usize) {
         let flow = &mut self.flows.list[at];
-        flow.fresh = false;
-        flow.offered = true;
         flow.early_retry_rate = flow.sent * 2.0;
         (flow.retry).advance(OFFER_GAPS.1, self.clock.now, &mut self.random);
+        self.send_offer(at);
+    }
+
+    fn send_offer(&mut self, at: usize) {
+        let flow = &mut self.flows.list[at];
+        flow.fresh = false;
+        flow.offered = true;
+        flow.offered_at = self.clock.now;
         let offer = Offer {
             from: self.me.id,
             to: flow.peer,
@@ -142,7 +151,7 @@ impl Node {
             && (self.link_to(reply.from.key()).is_some()
                 || self.dial(Target::Shortcut(peer), reply.from.addresses))
         {
-            self.flows.list[at].stage = Stage::Linking(now + DIAL_TIMEOUT + GUEST_STAY);
+            self.flows.list[at].stage = Stage::Linking;
         }
     }
 
@@ -221,14 +230,22 @@ impl Node {
             return false;
         }
         match (flow.stage, link) {
-            (Stage::Linking(until), None) => !self.clock.due(until),
-            (Stage::Linking(_), Some(link)) => {
-                let until = self.clock.now + GUEST_STAY;
+            (Stage::Linking, None) => {
+                self.dials.latest(Target::Shortcut(flow.peer)).is_some()
+                    || self
+                        .links_with(flow.peer)
+                        .any(|link| !link.met && link.leaver.is_none())
+            }
+            (Stage::Linking, Some(link)) => {
+                let until = self.clock.now + link.guest_stay();
                 self.send(link.id, Message::Shortcut(ShortcutStep::Ask));
-                self.flows.list[at].stage = Stage::Asked(until);
+                self.flows.list[at].stage = Stage::Asked(self.clock.now);
                 !self.clock.due(until)
             }
-            (Stage::Asked(until), Some(_)) => !self.clock.due(until),
+            (Stage::Asked(since), Some(link)) => {
+                let until = since + link.guest_stay();
+                !self.clock.due(until)
+            }
             (Stage::Open(run), Some(link)) => {
                 link.peer.run == run
                     && flow.worth() * KEEP_FACTOR >= self.flows.threshold

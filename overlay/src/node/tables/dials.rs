@@ -1,5 +1,6 @@
 //! The dials that have not ended yet.
 
+use crate::limits::{BOOTSTRAP_PATIENCE, MAX_PROBES_A_PEER};
 use crate::pacing::Bucket;
 use crate::peer::Key;
 use crate::{DialId, Height, Id, LinkId, Time};
@@ -63,6 +64,15 @@ impl Dials {
     pub fn latest(&self, target: Target) -> Option<Time> {
         let latest = self.pending.iter().rfind(|dial| dial.target == target);
         latest.map(|dial| dial.since)
+    }
+
+    /// Whether another probe of a target may start beside those that are pending.
+    pub fn may_probe(&self, target: Target, now: Time) -> bool {
+        let pending = self.pending.iter().filter(|dial| dial.target == target);
+        pending.count() < MAX_PROBES_A_PEER
+            && self
+                .latest(target)
+                .is_none_or(|since| since + BOOTSTRAP_PATIENCE <= now)
     }
 
     pub fn finish(&mut self, id: DialId) -> Option<Target> {

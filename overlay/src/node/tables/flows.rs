@@ -10,9 +10,9 @@ use crate::{Id, Time};
 pub enum Stage {
     /// No shortcut.
     None,
-    /// Waiting for a link, until then.
-    Linking(Time),
-    /// Waiting for the peer to accept, until then.
+    /// Waiting for a dial to end, or for the peer's first view.
+    Linking,
+    /// Waiting for the peer to accept, since then.
     Asked(Time),
     /// Open to this incarnation of the peer.
     Open(u64),
@@ -32,6 +32,8 @@ pub struct Flow {
     pub fresh: bool,
     /// Our last offer has had no reply.
     pub offered: bool,
+    /// When our last offer went out.
+    pub offered_at: Time,
     /// If the flow's rate passes this, the next offer goes out without waiting for the back-off.
     pub early_retry_rate: f64,
     pub retry: Backoff,
@@ -112,6 +114,7 @@ impl Flows {
             stage: Stage::None,
             fresh: false,
             offered: false,
+            offered_at: now,
             early_retry_rate: f64::INFINITY,
             retry: Backoff { at: now, gap },
         };
@@ -141,13 +144,13 @@ impl Flows {
 
     pub fn is_opening(&self, peer: Id) -> bool {
         let stage = self.find(peer).map(|at| self.list[at].stage);
-        matches!(stage, Some(Stage::Linking(_) | Stage::Asked(_)))
+        matches!(stage, Some(Stage::Linking | Stage::Asked(_)))
     }
 
     /// The peer cannot be dialed. More traffic will not change that.
     pub fn unreachable(&mut self, peer: Id, now: Time) {
         if let Some(flow) = self.find(peer).map(|at| &mut self.list[at])
-            && matches!(flow.stage, Stage::Linking(_))
+            && matches!(flow.stage, Stage::Linking)
         {
             flow.stage = Stage::None;
             flow.early_retry_rate = f64::INFINITY;

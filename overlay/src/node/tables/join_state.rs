@@ -1,6 +1,8 @@
 //! How far the node has come in joining or leaving.
 
-use crate::limits::SETTLE_AFTER_LOSS;
+use std::time::Duration;
+
+use crate::limits::{REPAIR_LAGS, SETTLE_AFTER_LOSS};
 use crate::peer::Key;
 use crate::{Id, State, Time};
 
@@ -12,6 +14,8 @@ pub struct JoinState {
     pub answered: bool,
     /// The neighbors have confirmed the node since it was placed.
     pub confirmed: bool,
+    /// It has been confirmed at some time since it started.
+    pub was_confirmed: bool,
     /// With no neighbor the node is a network of one, even though it has bootstrap peers: all the
     /// others left in good order.
     pub last_member: bool,
@@ -31,6 +35,7 @@ impl JoinState {
             placed: false,
             answered: knows_no_one,
             confirmed: false,
+            was_confirmed: false,
             last_member: false,
             displaced: false,
             adjacent: [None; 2],
@@ -55,8 +60,9 @@ impl JoinState {
         self.displaced = true;
     }
 
-    pub fn unsettle(&mut self, now: Time) {
-        self.unsettled_until = now + SETTLE_AFTER_LOSS;
+    pub fn unsettle(&mut self, now: Time, lag: Duration) {
+        let until = now + SETTLE_AFTER_LOSS + lag * REPAIR_LAGS;
+        self.unsettled_until = self.unsettled_until.max(until);
     }
 
     pub fn is_adjacent(&self, id: Id) -> bool {

@@ -1,8 +1,11 @@
 //! What a node knows about one of its links.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::dials::Purpose;
+use crate::lag::Lag;
+use crate::limits::{GUEST_STAY, SILENCE_LAGS};
 use crate::pacing::Bucket;
 use crate::{Address, Height, LinkId, Peer, Time};
 
@@ -10,6 +13,10 @@ pub struct Link {
     pub id: LinkId,
     pub peer: Peer,
     pub since: Time,
+    pub lag: Lag,
+    /// An earlier link to the peer went down without a `Bye`. This may be the same connection, resumed
+    /// with no dial, so neither end can wait for a dialer to speak first.
+    pub resumed: bool,
     /// Why we dialed it, if we did.
     pub purpose: Option<Purpose>,
     /// A message has come.
@@ -33,8 +40,8 @@ pub struct Link {
     pub told_of_leave: bool,
     /// Our `DeleteNode` messages that the peer has not confirmed.
     pub confirmations_due: u32,
-    /// Open at least until then, for the answers to a join.
-    pub held_until: Time,
+    /// When a request to join last crossed the link. It stays open for the answers.
+    pub join_asked: Option<Time>,
     pub unwanted_since: Option<Time>,
     pub messages: Bucket,
     pub relayed: Bucket,
@@ -48,6 +55,8 @@ impl Link {
             id,
             peer,
             since: now,
+            lag: Lag::default(),
+            resumed: false,
             purpose,
             heard: false,
             met: false,
@@ -62,7 +71,7 @@ impl Link {
             leaver: None,
             told_of_leave: false,
             confirmations_due: 0,
-            held_until: now,
+            join_asked: None,
             unwanted_since: None,
             messages: Bucket::default(),
             relayed: Bucket::default(),
@@ -74,6 +83,11 @@ impl Link {
     /// Whether the peer keeps `view` up to date.
     pub fn view_is_live(&self) -> bool {
         self.neighbor || self.wants_us || self.leaver.is_some()
+    }
+
+    /// How long the link is kept for a guest that has yet to hear from us.
+    pub fn guest_stay(&self) -> Duration {
+        self.lag.stretch(GUEST_STAY, SILENCE_LAGS)
     }
 
     pub fn is_guest(&self) -> bool {

@@ -5,5 +5,6 @@ pub mod dials;
 pub mod flows;
 pub mod hints;
 pub mod join_state;
+pub mod late_peers;
 pub mod link;
 pub mod probes;

@@ -1,8 +1,8 @@
 //! Whom to probe, and when.
 
 use crate::limits::{
-    BOOTSTRAP_GAPS, BOOTSTRAP_WATCH, JOIN_GAP, LOST_GAPS, LOST_LIFE, MAX_BOOTSTRAP, MAX_LOST,
-    REPAIR_GAPS,
+    BOOTSTRAP_GAPS, BOOTSTRAP_WATCH, FOUNDER_GAPS, JOIN_GAP, LOST_GAPS, LOST_LIFE, MAX_BOOTSTRAP,
+    MAX_LOST, OUTAGE_GAP, REPAIR_GAPS,
 };
 use crate::pacing::{Backoff, Random};
 use crate::{Address, Id, Peer, Time};
@@ -17,7 +17,10 @@ pub struct Bootstrap {
     pub address: Address,
     /// Who answered there last.
     pub id: Option<Id>,
+    /// The address led back to this node, and no other has answered there since.
     pub is_me: bool,
+    /// A dial to the address has ended without a link.
+    pub failed: bool,
     pub watch: Option<Watch>,
 }
 
@@ -36,6 +39,12 @@ pub struct Probes {
     /// Oldest first.
     pub lost: Vec<(Peer, Watch)>,
     pub repair: Option<Backoff>,
+    /// When the lost neighbors are next probed in turn, and how often that has been done.
+    pub outage: (Time, usize),
+    /// Set once this node may have started an overlay: when to dial every bootstrap address again.
+    pub founder: Option<Backoff>,
+    /// One of the bootstrap addresses has led back to this node.
+    is_listed: bool,
     /// The next regular probe.
     pub next: Time,
     /// Whether `next` was set for a node that is still asking to join.
@@ -52,6 +61,7 @@ impl Probes {
                     address,
                     id: None,
                     is_me: false,
+                    failed: false,
                     watch: None,
                 };
                 entry.watch_from(now);
@@ -62,6 +72,9 @@ impl Probes {
             bootstrap,
             lost: Vec::new(),
             repair: None,
+            outage: (now, 0),
+            founder: None,
+            is_listed: false,
             next: now,
             joining: true,
         }
@@ -73,11 +86,28 @@ impl Probes {
 
     pub fn identify_bootstrap(&mut self, at: usize, id: Id) {
         self.bootstrap[at].id = Some(id);
+        self.bootstrap[at].is_me = false;
     }
 
-    pub fn bootstrap_is_me(&mut self, at: usize) {
-        self.bootstrap[at].is_me = true;
-        self.bootstrap[at].watch = None;
+    pub fn bootstrap_is_me(&mut self, at: usize, now: Time) {
+        let entry = &mut self.bootstrap[at];
+        entry.is_me = true;
+        entry.failed = true;
+        entry.watch = None;
+        self.is_listed = true;
+        self.become_founder(now);
+    }
+
+    /// Whether this node is one of its own bootstrap peers, and has tried all the others in vain.
+    pub fn is_first_host(&self) -> bool {
+        self.is_listed && self.bootstrap.iter().all(|entry| entry.failed)
+    }
+
+    pub fn become_founder(&mut self, now: Time) {
+        if !self.bootstrap.is_empty() {
+            let gap = FOUNDER_GAPS.0;
+            self.founder.get_or_insert(Backoff { at: now + gap, gap });
+        }
     }
 
     /// Starts to watch for a neighbor that is gone, if it is a bootstrap peer.
@@ -113,6 +143,9 @@ impl Probes {
         let mut backoff = Backoff { at, gap };
         backoff.advance(LOST_GAPS.1, now, random);
         let until = now + LOST_LIFE;
+        if self.lost.is_empty() {
+            self.outage.0 = now + OUTAGE_GAP;
+        }
         self.lost.push((peer, Watch { backoff, until }));
     }
 
