@@ -28,7 +28,11 @@ impl Sim {
             return address.as_str().parse().ok();
         }
         let mut hosts = self.named.clone();
-        hosts.retain(|&host| host != from && self.hosts[host].is_awake());
+        hosts.retain(|&host| {
+            host != from
+                && self.hosts[host].is_awake()
+                && self.hosts[host].side == self.hosts[from].side
+        });
         let host = if hosts.is_empty() {
             from
         } else {

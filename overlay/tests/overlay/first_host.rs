@@ -73,3 +73,17 @@ fn a_restarted_node_that_is_alone_names_the_members_that_it_cannot_reach() {
     sim.converge(secs(5)).unwrap();
     assert_eq!(sim.node(0).unreached_members(), []);
 }
+
+#[test]
+fn groups_that_formed_apart_under_one_bootstrap_name_merge() {
+    for (seed, apart) in (0..20).zip([&[0][..], &[0, 1, 2]].into_iter().cycle()) {
+        let mut sim = fleet(seed, 6, &[]);
+        sim.set_name(&[0, 1, 2, 3, 4, 5]);
+        sim.partition(apart);
+        (0..6).for_each(|host| sim.start(host));
+        sim.converge(secs(2)).unwrap();
+        sim.run(secs(1));
+        sim.partition(&[]);
+        sim.converge(secs(20)).unwrap();
+    }
+}
