@@ -26,6 +26,8 @@
 //! assert!(node.deadline().is_some());
 //! ```
 //!
+//! A [`host::Host`] wraps a node, and adds what hosts behind NAT need. A daemon should drive that.
+//!
 //! The structure comes from "A Learning-Augmented Overlay Network" by Julien Dallot, Caio Caldeira,
 //! Arash Pourdamghani, Olga Goussevskaia and Stefan Schmid. `docs/overlay.md` describes the protocol.
 
@@ -34,6 +36,7 @@
 mod event;
 mod handles;
 mod height;
+pub mod host;
 mod id;
 mod lag;
 pub mod limits;

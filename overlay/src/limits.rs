@@ -191,6 +191,9 @@ pub const FLOW_IDLE: Duration = secs(20);
 pub const KEEP_FACTOR: f64 = 4.0;
 /// A shortcut displaces another that is worth this many times less.
 pub const DISPLACE_FACTOR: f64 = 2.0;
+/// The share of the price that a flow must still be worth when its shortcut is asked for. Rates decay
+/// after an offer, which must not undo the agreement.
+pub const ASK_SLACK: f64 = 0.9;
 /// The hops that a flow is assumed to save until an offer has counted them.
 pub const ASSUMED_SAVING: u32 = 8;
 /// Offers for new shortcuts after one traffic report.
@@ -202,6 +205,85 @@ pub const SHORTCUT_REFRESH: Duration = secs(4);
 /// Offers that a node says yes to. Each brings a dial, and a slot is taken only after it, so a crowd
 /// of senders would otherwise fill the room for guests.
 pub const INVITATIONS: Rate = rate(16, millis(500));
+
+// Leaves, at a member.
+
+/// Leaves that are linked to one member. The next is told that the member is full.
+pub const MAX_LEAVES: usize = 1024;
+/// Those, and the leaves that a member is an anchor for although others carry them.
+pub const MAX_KNOWN_LEAVES: usize = 8 * MAX_LEAVES;
+/// Links outside the node that have no use yet. The oldest makes room.
+pub const MAX_HOST_GUESTS: usize = 256;
+/// All links of a host.
+pub const MAX_HOST_LINKS: usize = MAX_LINKS + MAX_LEAVES + MAX_HOST_GUESTS;
+/// Messages from a leaf or a guest. Past this they are dropped.
+pub const LEAF_MESSAGES: Rate = rate(128, millis(20));
+/// An anchor forgets a leaf's carrier after this long without word: three times [`ATTACH_GAP`].
+pub const REGISTRATION_LIFE: Duration = secs(12);
+/// The gap between a member's looks for expired leaves, while it knows any that are not linked to it.
+pub const LEAF_SWEEP_GAP: Duration = secs(1);
+/// A leaf that outlasts a rival's claim for this long is alive, and the rival is refused. It is longer
+/// than [`LINK_TIMEOUT`] and [`ATTACH_GAP`], so a leaf that has restarted is not.
+pub const LEAF_RIVAL_WAIT: Duration = secs(5);
+
+// Leaves, at the leaf.
+
+/// Members that a leaf attaches to besides its anchors: bootstrap peers and carriers.
+pub const MAX_UPLINKS: usize = 4;
+/// The gap between the `Attach` messages of a leaf that is not linked to all its anchors. It is under
+/// [`SETTLE_AFTER_LOSS`], so that new anchors hear of the leaf before their dead ends settle.
+pub const ATTACH_GAP: Duration = secs(4);
+/// The same for a leaf that is. Its anchors tell it of changes, so this only makes up for lost news.
+pub const RESTING_ATTACH_GAP: Duration = secs(60);
+/// A leaf gives up on a member that has given no verdict for this long.
+pub const ATTACH_WAIT: Duration = secs(10);
+/// The first and longest gap between dials to an anchor that cannot be reached.
+pub const ANCHOR_GAPS: (Duration, Duration) = (secs(1), secs(60));
+/// The first and longest gap between the rounds of a search for a member.
+pub const SEARCH_GAPS: (Duration, Duration) = (millis(250), secs(3));
+/// Contacts that are dialed in each round, besides the bootstrap addresses.
+pub const SEARCH_WIDTH: usize = 3;
+/// Members that a search has been pointed to and has yet to dial.
+pub const MAX_LEADS: usize = 8;
+/// Pending dials of a host besides its node's: searches, anchors, dial-backs and punches.
+pub const MAX_HOST_DIALS: usize = 96;
+
+// Roles.
+
+/// A newcomer is a leaf if no dial-back has come this long after its anchors answered.
+pub const DIAL_BACK_WAIT: Duration = secs(2);
+/// The first and longest gap between a leaf's later tests. A full member then gets 7 requests a second.
+pub const DIAL_BACK_GAPS: (Duration, Duration) = (secs(2), secs(300));
+/// Observed addresses that are tried before a host's own: one for each transport.
+pub const MAX_OBSERVED: usize = 2;
+/// The part of [`HINT_DIALS`] that dial-backs and punches leave to the node, which mends the line.
+pub const NODE_HINT_RESERVE: u32 = 32;
+/// The part that repeated tests leave, so that a crowd of leaves cannot keep a newcomer from its first.
+pub const RETEST_HINT_RESERVE: u32 = 80;
+/// A host that older daemons keep from a place as a leaf becomes a member after this long.
+pub const OLDER_DAEMON_WAIT: Duration = secs(2);
+/// Leaves behind its own router that a leaf remembers, to find when the uplink is down.
+pub const MAX_LAN_PEERS: usize = MAX_LOST;
+/// A leaf turns to them when it has reached no member for this long.
+pub const LAN_SEARCH_WAIT: Duration = secs(2);
+/// It starts a stopgap overlay with them after this long, by when its first dials have timed out.
+pub const STRANDED_WAIT: Duration = secs(6);
+/// A would-be neighbor that cannot be dialed is alive if it is still named after this long, which is more
+/// than [`LINK_TIMEOUT`] and [`HINT_LIFE`] together.
+pub const OBSTACLE_WAIT: Duration = secs(15);
+/// The gap between a member's looks at such nodes, while there are any.
+pub const OBSTACLE_CHECK_GAP: Duration = secs(1);
+/// Such nodes that a member keeps track of.
+pub const MAX_OBSTACLES: usize = 16;
+/// Peers that a member asks to dial it back in one round, besides the witness.
+pub const MAX_DIAL_BACK_PEERS: usize = 8;
+/// How long a member waits for those dial-backs: a little over [`DIAL_TIMEOUT`].
+pub const STEP_DOWN_ROUND: Duration = secs(6);
+/// Rounds after which a member steps down that only its own LAN can dial. They outlast
+/// [`OBSTACLE_WAIT`] and one round, so that a host that nobody can dial goes first.
+pub const STEP_DOWN_ROUNDS: u32 = 4;
+/// The first and longest gap between punches to a peer that they fail to reach.
+pub const PUNCH_GAPS: (Duration, Duration) = (secs(10), secs(300));
 
 // Earlier names.
 

@@ -24,7 +24,13 @@ use crate::{
 
 impl Node {
     /// A node that starts at `now`. It has actions at once.
-    pub fn new(config: Config, now: Time) -> Self {
+    pub fn new(mut config: Config, now: Time) -> Self {
+        let contacts = Contacts::new(config.id, std::mem::take(&mut config.contacts));
+        Self::with_contacts(config, contacts, now)
+    }
+
+    /// A node that starts from these contacts, in place of those in its settings.
+    pub(crate) fn with_contacts(config: Config, contacts: Contacts, now: Time) -> Self {
         let prediction = clamp_prediction(config.prediction, config.max_height);
         let mut node = Self {
             me: Peer {
@@ -44,12 +50,12 @@ impl Node {
             view: Arc::default(),
             control_table: Vec::new(),
             routes: Routes::default(),
-            join_state: JoinState::new(config.bootstrap.is_empty() && config.contacts.is_empty()),
+            join_state: JoinState::new(config.bootstrap.is_empty() && contacts.all().is_empty()),
             departure: None,
             hints: Hints::default(),
             late_peers: LatePeers::default(),
             dials: Dials::default(),
-            contacts: Contacts::new(config.id, config.contacts),
+            contacts,
             probes: Probes::new(config.bootstrap, now),
             flows: Flows::new(config.shortcuts, config.shortcut_threshold),
             throttle_notes: Bucket::default(),
@@ -223,7 +229,8 @@ impl Node {
     }
 }
 
-fn bounded(addresses: Arc<[Address]>) -> Arc<[Address]> {
+/// The first [`MAX_ADDRESSES`] of a list.
+pub(crate) fn bounded(addresses: Arc<[Address]>) -> Arc<[Address]> {
     match addresses.get(..MAX_ADDRESSES) {
         Some(first) => first.into(),
         None => addresses,

@@ -60,11 +60,10 @@ impl Node {
         if !locate.join && holder.is_some() {
             return;
         }
-        self.take_hint(Hint::located(
-            locate.subject.clone(),
-            Some(from),
-            self.clock.now,
-        ));
+        self.take_hint(Hint {
+            via: Some(locate.via),
+            ..Hint::located(locate.subject.clone(), Some(from), self.clock.now)
+        });
         if !locate.join {
             // Answer as well as dial, because the subject may accept no connections.
             return self.answer(&locate.subject, locate.via);

@@ -160,7 +160,7 @@ impl Node {
         }
     }
 
-    fn probe_contact(&mut self, peer: Peer) -> bool {
+    pub(crate) fn probe_contact(&mut self, peer: Peer) -> bool {
         let target = Target::Contact(peer.id);
         !self.is_linked(peer.id)
             && self.dials.may_probe(target, self.clock.now)

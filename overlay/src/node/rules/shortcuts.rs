@@ -4,16 +4,14 @@
 //! both ends find the pair worth a slot, the sender dials and asks.
 
 use crate::limits::{
-    FLOW_IDLE, FLOW_MEMORY, INVITATIONS, KEEP_FACTOR, OFFER_GAPS, OFFERS_AT_ONCE, SHORTCUT_REFRESH,
+    ASK_SLACK, FLOW_IDLE, FLOW_MEMORY, INVITATIONS, KEEP_FACTOR, OFFER_GAPS, OFFERS_AT_ONCE,
+    SHORTCUT_REFRESH,
 };
 use crate::node::state::Node;
 use crate::node::tables::dials::Target;
 use crate::node::tables::flows::Stage;
 use crate::routes::toward;
 use crate::{Id, Message, Note, Offer, OfferReply, ShortcutStep, State};
-
-/// Rates decay between an offer and the `Ask` that follows it, which must not undo the deal.
-const ASK_SLACK: f64 = 0.9;
 
 impl Node {
     fn takes_shortcuts(&self) -> bool {

@@ -6,6 +6,7 @@ use crate::limits::{CONTACT_SAMPLE, MAX_CONTACTS, MIN_CONTACTS};
 use crate::pacing::Random;
 use crate::{Id, Peer};
 
+#[derive(Clone)]
 pub struct Contacts {
     me: Id,
     peers: Vec<Peer>,

@@ -56,6 +56,8 @@ pub struct Flows {
     pub slots: usize,
     pub threshold: f64,
     pub invitations: Bucket,
+    /// The worths of the shortcuts that another table holds in the same slots.
+    pub elsewhere: Vec<f64>,
     updated: Time,
 }
 
@@ -66,6 +68,7 @@ impl Flows {
             slots: slots.min(MAX_SHORTCUTS),
             threshold: threshold.max(1) as f64,
             invitations: Bucket::default(),
+            elsewhere: Vec::new(),
             updated: Time::ZERO,
         }
     }
@@ -126,6 +129,7 @@ impl Flows {
     pub fn price(&self) -> f64 {
         let held = self.list.iter().filter(|flow| flow.stage != Stage::None);
         let mut worths: Vec<f64> = held.map(Flow::worth).collect();
+        worths.extend(&self.elsewhere);
         worths.sort_by(|a, b| b.total_cmp(a));
         let Some(last_slot) = self.slots.checked_sub(1) else {
             return f64::INFINITY;
@@ -137,9 +141,18 @@ impl Flows {
     /// The least valuable shortcut, if there are too many.
     pub fn surplus(&self) -> Option<usize> {
         let open = (0..self.list.len()).filter(|&at| matches!(self.list[at].stage, Stage::Open(_)));
-        let too_many = open.clone().count() > self.slots;
+        let too_many = open.clone().count() + self.elsewhere.len() > self.slots;
         let worth = |&at: &usize| self.list[at].worth();
-        too_many.then(|| open.min_by(|a, b| worth(a).total_cmp(&worth(b))))?
+        let worst = too_many.then(|| open.min_by(|a, b| worth(a).total_cmp(&worth(b))))??;
+        (self.elsewhere.iter().all(|&other| worth(&worst) <= other)).then_some(worst)
+    }
+
+    pub fn open_worths(&self) -> impl Iterator<Item = f64> {
+        let open = self
+            .list
+            .iter()
+            .filter(|flow| matches!(flow.stage, Stage::Open(_)));
+        open.map(Flow::worth)
     }
 
     pub fn is_opening(&self, peer: Id) -> bool {

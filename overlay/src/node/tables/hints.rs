@@ -2,13 +2,15 @@
 
 use crate::limits::{HINT_LIFE, MAX_HINTS, MAX_HOLD_DOWNS};
 use crate::peer::Key;
-use crate::{LinkId, Peer, Time};
+use crate::{Id, LinkId, Peer, Time};
 
 pub struct Hint {
     pub peer: Peer,
     /// The link whose budget pays for the dial.
     pub from: Option<LinkId>,
     pub expires: Time,
+    /// A member that had a link to the node, if the hint said.
+    pub via: Option<Id>,
     /// We may be the only node that knows of it, so it must be handed on, not just forgotten.
     pub must_hand_on: bool,
 }
@@ -19,6 +21,7 @@ impl Hint {
             peer,
             from,
             expires: now + HINT_LIFE,
+            via: None,
             must_hand_on: false,
         }
     }
@@ -64,7 +67,9 @@ impl Hints {
             .iter()
             .position(|old| old.peer.key() == hint.peer.key());
         if let Some(at) = known {
-            hint.must_hand_on |= self.list.remove(at).must_hand_on;
+            let old = self.list.remove(at);
+            hint.must_hand_on |= old.must_hand_on;
+            hint.via = hint.via.or(old.via);
         } else if self.list.len() == MAX_HINTS {
             self.list.remove(0);
         }

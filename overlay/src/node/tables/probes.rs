@@ -103,6 +103,14 @@ impl Probes {
         self.is_listed && self.bootstrap.iter().all(|entry| entry.failed)
     }
 
+    pub fn assume_first_host(&mut self, now: Time) {
+        self.bootstrap
+            .iter_mut()
+            .for_each(|entry| entry.failed = true);
+        self.is_listed = true;
+        self.become_founder(now);
+    }
+
     pub fn become_founder(&mut self, now: Time) {
         if !self.bootstrap.is_empty() {
             let gap = FOUNDER_GAPS.0;

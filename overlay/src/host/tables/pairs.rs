@@ -1,0 +1,41 @@
+//! What a host keeps, beside its rates, about a flow that has a leaf at either end.
+
+use std::sync::Arc;
+
+use crate::limits::PUNCH_GAPS;
+use crate::pacing::Backoff;
+use crate::{Address, LinkId, Time};
+
+pub struct Pair {
+    /// The peer's observed and local addresses, once it has told them.
+    pub addresses: Option<Arc<[Address]>>,
+    /// We said that we are willing, so one `Punch` message may make us dial.
+    pub invited: bool,
+    /// When our half of a punch is due.
+    pub punch_at: Option<Time>,
+    /// The punch has failed if there is no link by then.
+    pub until: Time,
+    /// When a punch may be tried again.
+    pub retry: Backoff,
+    pub link: Option<LinkId>,
+}
+
+impl Default for Pair {
+    fn default() -> Self {
+        Self {
+            addresses: None,
+            invited: false,
+            punch_at: None,
+            until: Time::ZERO,
+            retry: Self::NO_FAILURE,
+            link: None,
+        }
+    }
+}
+
+impl Pair {
+    pub const NO_FAILURE: Backoff = Backoff {
+        at: Time::ZERO,
+        gap: PUNCH_GAPS.0,
+    };
+}
