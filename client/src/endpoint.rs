@@ -1,6 +1,5 @@
 //! Where a daemon's API listens, and the HTTP/2 connection to it.
 
-use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 use std::{fmt, io};
@@ -139,18 +138,8 @@ impl Place {
 }
 
 async fn dial_unix(path: &Path) -> io::Result<UnixStream> {
-    let outcome = UnixStream::connect(path).await;
-    match (&outcome, path.parent(), path.file_name()) {
-        // A socket address holds about 100 bytes. On Linux an open directory has a short name.
-        (Err(error), Some(dir), Some(name))
-            if error.kind() == io::ErrorKind::InvalidInput && cfg!(target_os = "linux") =>
-        {
-            let dir = std::fs::File::open(dir)?;
-            let short = PathBuf::from(format!("/proc/self/fd/{}", dir.as_raw_fd()));
-            UnixStream::connect(short.join(name)).await
-        }
-        _ => outcome,
-    }
+    let (_directory, short) = api::short_socket_path(path);
+    UnixStream::connect(short).await
 }
 
 /// As `--api` takes it, and without the token.

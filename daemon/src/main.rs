@@ -1,14 +1,22 @@
-//! `laslind`: the process around a node.
+//! `laslind`: the process around a node. `docs/architecture.md` is the map.
+
+mod api;
+mod config;
+mod expose;
+mod limits;
+mod monitor;
+mod run;
 
 use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
 
 use clap::CommandFactory;
-use laslind::config::{Flags, LogFormat, Settings};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit, umask};
 use tracing::level_filters::LevelFilter;
-use tracing_subscriber::filter::Targets;
+use tracing_subscriber::filter::{Targets, filter_fn};
 use tracing_subscriber::prelude::*;
+
+use crate::config::{Flags, LogFormat, Settings};
 
 fn main() -> ExitCode {
     let settings = match Flags::gather() {
@@ -38,7 +46,7 @@ fn run(settings: Settings) -> anyhow::Result<()> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
-    let outcome = runtime.block_on(laslind::lifecycle::run(settings));
+    let outcome = runtime.block_on(run::run(settings));
     // A plan or a name lookup that is still under way is of no use now.
     runtime.shutdown_background();
     outcome
@@ -69,13 +77,17 @@ fn start_log(flags: &Flags) {
     };
     let filter = Targets::new()
         .with_default(libraries)
-        .with_target("laslind", flags.log_level);
+        .with_target("laslin", flags.log_level);
+    // With one node in the process, spans say something new only to someone who is debugging.
+    let spans = flags.log_level >= LevelFilter::DEBUG;
     let color = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
     let lines = tracing_subscriber::fmt::layer()
         .with_writer(io::stderr)
         .with_target(false)
         .log_internal_errors(false);
-    let log = tracing_subscriber::registry().with(filter);
+    let log = tracing_subscriber::registry()
+        .with(filter)
+        .with(filter_fn(move |what| spans || what.is_event()));
     match flags.log_format {
         LogFormat::Text => log.with(lines.with_ansi(color)).init(),
         LogFormat::Json => log.with(lines.json().flatten_event(true)).init(),

@@ -10,44 +10,37 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Response, StatusCode};
 use hyper_util::rt::TokioIo;
-use laslin_overlay::State;
+use laslin_node::{Node, State};
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
-use crate::daemon::Daemon;
 use crate::limits;
 
 /// Answers one request on each connection, for ever.
-pub async fn run(daemon: Arc<Daemon>, listener: TcpListener) {
+pub async fn run(node: Node, listener: TcpListener) {
     let places = Arc::new(Semaphore::new(limits::METRICS_CLIENTS));
     while let Ok(place) = places.clone().acquire_owned().await {
         let Ok((socket, _)) = listener.accept().await else {
-            tokio::time::sleep(limits::NUDGE).await;
+            tokio::time::sleep(limits::ACCEPT_PAUSE).await;
             continue;
         };
-        let daemon = daemon.clone();
+        let node = node.clone();
         tokio::spawn(async move {
             let service = service_fn(|request| {
-                std::future::ready(Ok::<_, Infallible>(respond(&daemon, request.uri().path())))
+                std::future::ready(Ok::<_, Infallible>(respond(&node, request.uri().path())))
             });
             let connection = http1::Builder::new()
                 .keep_alive(false)
                 .serve_connection(TokioIo::new(socket), service);
-            let _ = tokio::time::timeout(limits::DIAL_TIMEOUT, connection).await;
+            let _ = tokio::time::timeout(limits::METRICS_TIMEOUT, connection).await;
             drop(place);
         });
     }
 }
 
-fn respond(daemon: &Daemon, path: &str) -> Response<Full<Bytes>> {
-    let state = daemon.snapshot.borrow().state;
-    let (status, body) = match (path, state) {
-        ("/metrics", _) => (
-            StatusCode::OK,
-            daemon
-                .metrics
-                .render(&daemon.status(), daemon.sessions.count()),
-        ),
+fn respond(node: &Node, path: &str) -> Response<Full<Bytes>> {
+    let (status, body) = match (path, node.state()) {
+        ("/metrics", _) => (StatusCode::OK, node.metrics()),
         ("/health", State::Joined) => (StatusCode::OK, "joined\n".into()),
         ("/health", State::Joining) => (StatusCode::SERVICE_UNAVAILABLE, "joining\n".into()),
         ("/health", State::Leaving) => (StatusCode::SERVICE_UNAVAILABLE, "leaving\n".into()),

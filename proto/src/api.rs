@@ -1,6 +1,9 @@
 //! The daemon's gRPC API, and what its two ends must agree on.
 
-use std::path::PathBuf;
+use std::fs::File;
+use std::os::fd::AsRawFd;
+use std::os::unix::net::SocketAddr;
+use std::path::{Path, PathBuf};
 
 tonic::include_proto!("laslin.v1");
 
@@ -26,4 +29,19 @@ pub const SOCKET_NAME: &str = "api.sock";
 pub fn default_data_dir() -> Option<PathBuf> {
     let dirs = directories::ProjectDirs::from("", "", "laslin")?;
     Some(dirs.state_dir().unwrap_or(dirs.data_local_dir()).to_owned())
+}
+
+/// A path by which the Unix socket at `path` can be bound or dialed.
+///
+/// A socket address holds about 100 bytes. On Linux a longer path gets a short one, which lasts for
+/// as long as the returned directory stays open.
+pub fn short_socket_path(path: &Path) -> (Option<File>, PathBuf) {
+    if cfg!(target_os = "linux")
+        && SocketAddr::from_pathname(path).is_err()
+        && let (Some(Ok(directory)), Some(name)) = (path.parent().map(File::open), path.file_name())
+    {
+        let short = Path::new(&format!("/proc/self/fd/{}", directory.as_raw_fd())).join(name);
+        return (Some(directory), short);
+    }
+    (None, path.to_owned())
 }

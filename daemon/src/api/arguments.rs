@@ -1,66 +1,39 @@
-//! Checks on what callers send.
+//! Reading what callers send. The node checks the limits.
 
 use std::time::Duration;
 
-use bytes::Bytes;
-use laslin_overlay::Id;
-use laslin_proto::api::{MAX_BATCH, MAX_NAME, MAX_PAYLOAD};
+use laslin_node::limits::DEFAULT_TIMEOUT;
+use laslin_node::{Error, Id};
 use tonic::{Code, Status, Streaming};
 
-use crate::failure::Failure;
-use crate::limits;
+use super::call::failed;
 
-pub fn id(text: &str) -> Result<Id, Failure> {
+pub fn id(text: &str) -> Result<Id, Status> {
     text.parse::<Id>()
-        .map_err(|error| Failure::Invalid(error.to_string()))
+        .map_err(|error| Status::invalid_argument(error.to_string()))
 }
 
-pub fn name(text: String) -> Result<String, Failure> {
-    if text.len() > MAX_NAME {
-        return Err(Failure::Invalid(format!(
-            "a topic or service name holds up to {MAX_NAME} bytes"
-        )));
+pub fn timeout(millis: u64) -> Duration {
+    match millis {
+        0 => DEFAULT_TIMEOUT,
+        _ => Duration::from_millis(millis),
     }
-    Ok(text)
-}
-
-pub fn timeout(millis: u64) -> Result<Duration, Failure> {
-    match Duration::from_millis(millis) {
-        Duration::ZERO => Ok(limits::DEFAULT_TIMEOUT),
-        timeout if timeout <= limits::MAX_TIMEOUT => Ok(timeout),
-        _ => Err(Failure::Invalid("the longest timeout is 24h".into())),
-    }
-}
-
-pub fn payloads(payloads: &[Bytes]) -> Result<(), Failure> {
-    if payloads.len() > MAX_BATCH || payloads.iter().map(Bytes::len).sum::<usize>() > MAX_PAYLOAD {
-        return Err(too_large());
-    }
-    Ok(())
-}
-
-fn too_large() -> Failure {
-    Failure::Full(format!(
-        "too large: a message holds up to 16 MiB, and a batch up to {MAX_BATCH} messages of 16 MiB in all; split it"
-    ))
 }
 
 /// The caller's next message; `None` once it has closed its side.
-pub async fn next<T>(requests: &mut Streaming<T>) -> Result<Option<T>, Failure> {
-    requests.message().await.map_err(from_stream)
-}
-
-/// What an error on the caller's stream means for the call.
-pub fn from_stream(status: Status) -> Failure {
-    match status.code() {
-        Code::OutOfRange => too_large(),
-        _ => Failure::Failed(format!("the call broke off: {}", status.message())),
-    }
+pub async fn next<T>(requests: &mut Streaming<T>) -> Result<Option<T>, Status> {
+    requests
+        .message()
+        .await
+        .map_err(|status| match status.code() {
+            Code::OutOfRange => failed(Error::TooLarge),
+            _ => Status::aborted(format!("the call broke off: {}", status.message())),
+        })
 }
 
 /// The error for a message that the call does not expect at this point.
-pub fn out_of_order(expected: &str) -> Failure {
-    Failure::Invalid(format!(
+pub fn out_of_order(expected: &str) -> Status {
+    Status::invalid_argument(format!(
         "expected {expected}; api.proto describes this call"
     ))
 }

@@ -1,10 +1,7 @@
 //! The API's socket, and the connections to it.
 
-use std::fs::File;
 use std::io;
-use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileTypeExt;
-use std::os::unix::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::pin::Pin;
 use std::sync::Arc;
@@ -13,6 +10,7 @@ use std::task::{Context, Poll};
 
 use anyhow::{anyhow, ensure};
 use futures::Stream;
+use laslin_proto::api::short_socket_path;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -36,7 +34,7 @@ impl Listener {
                 anyhow!("cannot serve the API on {address}: {error}; choose another address with --api")
             }),
             ApiAddress::Unix(path) => {
-                let (_directory, short) = shorten(path);
+                let (_directory, short) = short_socket_path(path);
                 remove_stale(path, &short).await?;
                 UnixListener::bind(short).map(|socket| Self::Unix(socket, path.clone())).map_err(|error| {
                     anyhow!(
@@ -65,7 +63,7 @@ impl Listener {
             loop {
                 let Ok(socket) = listener.accept().await else {
                     // Most likely out of file descriptors, which takes time to pass.
-                    sleep(limits::NUDGE).await;
+                    sleep(limits::ACCEPT_PAUSE).await;
                     continue;
                 };
                 if let Ok(place) = places.clone().try_acquire_owned() {
@@ -101,19 +99,6 @@ impl Drop for Listener {
             let _ = std::fs::remove_file(path);
         }
     }
-}
-
-/// A socket address holds about 100 bytes. On Linux a longer path gets a short one, which lasts for
-/// as long as the returned directory stays open.
-fn shorten(path: &Path) -> (Option<File>, PathBuf) {
-    if cfg!(target_os = "linux")
-        && SocketAddr::from_pathname(path).is_err()
-        && let (Some(Ok(directory)), Some(name)) = (path.parent().map(File::open), path.file_name())
-    {
-        let short = Path::new(&format!("/proc/self/fd/{}", directory.as_raw_fd())).join(name);
-        return (Some(directory), short);
-    }
-    (None, path.to_owned())
 }
 
 /// Removes the socket file of a daemon that was killed.

@@ -1,149 +1,145 @@
 //! `Send`, `SendStream` and `Receive`.
 
-use std::pin::pin;
-use std::sync::Arc;
+use std::convert::Infallible;
 
-use bytes::Bytes;
 use futures::{StreamExt, stream};
+use laslin_node::{Node, Receipt, Receiver, SendOptions, Subscription, Wait};
 use laslin_proto::api as pb;
 use laslin_proto::api::receive_request::Kind;
 use tokio::sync::watch;
-use tonic::Streaming;
+use tonic::{Status, Streaming};
 
 use super::arguments;
-use super::node::Responder;
-use crate::daemon::Daemon;
-use crate::failure::Failure;
-use crate::message::{Inbox, Outflow, Progress};
-use crate::wire::session::ChannelId;
+use super::call::{Responder, failed};
 
-fn outflow(to: &str, topic: String, wait: i32, timeout_millis: u64) -> Result<Outflow, Failure> {
-    let wait =
-        pb::Wait::try_from(wait).map_err(|_| arguments::out_of_order("WAIT_INBOX or WAIT_READ"))?;
-    Ok(Outflow {
-        to: arguments::id(to)?,
-        topic: arguments::name(topic)?,
-        channel: rand::random(),
-        wait_read: wait == pb::Wait::Read,
-        timeout: arguments::timeout(timeout_millis)?,
-    })
+fn options(topic: String, wait: i32, timeout_millis: u64) -> Result<SendOptions, Status> {
+    let wait = match pb::Wait::try_from(wait) {
+        Ok(pb::Wait::Inbox) => Wait::Inbox,
+        Ok(pb::Wait::Read) => Wait::Read,
+        Err(_) => return Err(arguments::out_of_order("WAIT_INBOX or WAIT_READ")),
+    };
+    let timeout = arguments::timeout(timeout_millis);
+    Ok(SendOptions::new().topic(topic).wait(wait).timeout(timeout))
 }
 
-fn channel_name(channel: ChannelId) -> String {
+fn channel_name(channel: u128) -> String {
     format!("{channel:032x}")
 }
 
-fn receipt(outflow: &Outflow, progress: Progress) -> pb::Receipt {
-    let Progress {
-        messages,
-        bytes,
-        hops,
-    } = progress;
+fn encode(receipt: Receipt) -> pb::Receipt {
     pb::Receipt {
-        messages,
-        bytes,
-        hops,
-        channel: channel_name(outflow.channel),
+        messages: receipt.messages,
+        bytes: receipt.bytes,
+        hops: receipt.hops,
+        channel: channel_name(receipt.channel),
     }
 }
 
-fn checked(payloads: Vec<Bytes>) -> Result<Vec<Bytes>, Failure> {
-    arguments::payloads(&payloads).map(|()| payloads)
-}
-
-pub async fn send(daemon: &Daemon, request: pb::SendRequest) -> Result<pb::Receipt, Failure> {
-    let outflow = outflow(
-        &request.to,
-        request.topic,
-        request.wait,
-        request.timeout_millis,
-    )?;
-    let progress = watch::Sender::default();
-    outflow
-        .run(
-            daemon,
-            stream::iter([checked(vec![request.payload])]),
-            &progress,
-        )
-        .await?;
-    Ok(receipt(&outflow, *progress.borrow()))
+pub async fn send(node: &Node, request: pb::SendRequest) -> Result<pb::Receipt, Status> {
+    let options = options(request.topic, request.wait, request.timeout_millis)?;
+    let sent = node.send(arguments::id(&request.to)?, request.payload, &options);
+    sent.await.map(encode).map_err(failed)
 }
 
 pub async fn send_stream(
-    daemon: Arc<Daemon>,
+    node: Node,
     mut batches: Streaming<pb::SendBatch>,
     receipts: Responder<pb::Receipt>,
-) -> Result<(), Failure> {
+) -> Result<(), Status> {
     let Some(first) = arguments::next(&mut batches).await? else {
         return Ok(());
     };
-    let outflow = outflow(&first.to, first.topic, first.wait, first.timeout_millis)?;
-    let later = batches.map(|batch| checked(batch.map_err(arguments::from_stream)?.payloads));
-    let input = stream::iter([checked(first.payloads)]).chain(later);
-    let (progress, mut seen) = watch::channel(Progress::default());
+    let (to, options) = (
+        arguments::id(&first.to)?,
+        options(first.topic, first.wait, first.timeout_millis)?,
+    );
+    // An error ends the input. What came before it is still delivered, so that the receipts tell the
+    // caller exactly how far it got.
+    let mut input_outcome = Ok(());
+    let later = stream::unfold(
+        (batches, &mut input_outcome),
+        |(mut batches, outcome)| async {
+            match arguments::next(&mut batches).await {
+                Ok(batch) => Some((batch?.payloads, (batches, outcome))),
+                Err(status) => {
+                    *outcome = Err(status);
+                    None
+                }
+            }
+        },
+    );
+    let (progress, mut seen) = watch::channel(Receipt::default());
+    let on_receipt = move |receipt| {
+        progress.send_replace(receipt);
+    };
+    let sending = node.send_all(
+        to,
+        stream::iter([first.payloads]).chain(later),
+        &options,
+        on_receipt,
+    );
     // Receipts are cumulative, so a caller that is slow to read them holds up nothing.
     let report = async {
         while seen.changed().await.is_ok() {
             let send = receipts.reserve().await;
-            send(receipt(&outflow, *seen.borrow_and_update()));
+            send(encode(*seen.borrow_and_update()));
         }
     };
-    let run = async {
-        let progress = progress;
-        outflow.run(&daemon, input, &progress).await
-    };
-    tokio::join!(biased; run, report).0
+    tokio::join!(biased; sending, report).0.map_err(failed)?;
+    input_outcome
 }
 
 pub async fn receive(
-    inbox: Arc<Inbox>,
+    node: Node,
     mut requests: Streaming<pb::ReceiveRequest>,
     deliveries: Responder<pb::Delivery>,
-) -> Result<(), Failure> {
-    let Some(Kind::Subscribe(wish)) = arguments::next(&mut requests)
-        .await?
-        .and_then(|first| first.kind)
-    else {
+) -> Result<(), Status> {
+    let first = arguments::next(&mut requests).await?;
+    let Some(Kind::Subscribe(wish)) = first.and_then(|first| first.kind) else {
         return Err(arguments::out_of_order("`subscribe` first"));
     };
-    let topic = wish.topic.map(arguments::name).transpose()?;
-    let mut lease = inbox.lease(
-        topic,
-        if wish.limit == 0 {
-            u64::MAX
-        } else {
-            wish.limit
-        },
-    );
+    let mut subscription = Subscription::new();
+    if let Some(topic) = wish.topic {
+        subscription = subscription.topic(topic);
+    }
+    if wish.limit > 0 {
+        subscription = subscription.limit(wish.limit);
+    }
+    let mut receiver = node.receive(&subscription).map_err(failed)?;
     loop {
-        let request = {
-            let deliver = pin!(async {
-                loop {
-                    let send = deliveries.reserve().await;
-                    let run = lease.next().await;
-                    send(pb::Delivery {
-                        from: run.from.to_string(),
-                        topic: run.topic.to_string(),
-                        channel: channel_name(run.channel),
-                        first: run.first,
-                        payloads: run.payloads(),
-                    });
-                }
-            });
-            tokio::select! {
-                biased;
-                request = arguments::next(&mut requests) => request?,
-                never = deliver => never,
-            }
+        let request = tokio::select! {
+            biased;
+            request = arguments::next(&mut requests) => request?,
+            Err(status) = deliver(&mut receiver, &deliveries) => return Err(status),
         };
         match request.map(|request| request.kind) {
             None => return Ok(()),
-            Some(Some(Kind::Acknowledge(count))) if lease.acknowledge(count) => {}
+            Some(Some(Kind::Acknowledge(count))) if receiver.acknowledge_oldest(count).is_ok() => {}
             Some(_) => {
                 return Err(arguments::out_of_order(
                     "`acknowledge`, for no more than was delivered",
                 ));
             }
         }
+    }
+}
+
+/// Passes on batches. After the subscription's limit the call stays open for acknowledgments.
+async fn deliver(
+    receiver: &mut Receiver,
+    deliveries: &Responder<pb::Delivery>,
+) -> Result<Infallible, Status> {
+    loop {
+        let send = deliveries.reserve().await;
+        let Some(batch) = receiver.next_batch().await.map_err(failed)? else {
+            return std::future::pending().await;
+        };
+        send(pb::Delivery {
+            from: batch.from().to_string(),
+            topic: batch.topic().into(),
+            channel: channel_name(batch.channel()),
+            first: batch.first(),
+            payloads: batch.payloads(),
+        });
     }
 }

@@ -2,68 +2,66 @@
 
 use std::collections::HashMap;
 
+use laslin_node::{Node, Request, Server};
 use laslin_proto::api as pb;
 use laslin_proto::api::serve_request::Kind;
 use laslin_proto::api::serve_request::reply::Outcome;
-use tokio::sync::mpsc;
-use tonic::Streaming;
+use tonic::{Status, Streaming};
 
 use super::arguments;
-use super::node::{Responder, Responses, stream};
-use crate::daemon::Daemon;
-use crate::failure::Failure;
+use super::call::{Responder, Responses, failed, stream};
 use crate::limits;
-use crate::request::Pending;
 
 pub async fn start(
-    daemon: &Daemon,
+    node: &Node,
     mut replies: Streaming<pb::ServeRequest>,
-) -> Result<Responses<pb::IncomingRequest>, Failure> {
+) -> Result<Responses<pb::IncomingRequest>, Status> {
     let Some(Kind::Topic(topic)) = arguments::next(&mut replies)
         .await?
         .and_then(|first| first.kind)
     else {
         return Err(arguments::out_of_order("`topic` first"));
     };
-    let requests = daemon.servers.register(arguments::name(topic.clone())?);
-    Ok(stream(daemon, |output| {
-        relay(topic, requests, replies, output)
-    }))
+    let server = node.serve(&topic).map_err(failed)?;
+    Ok(stream(node, |output| relay(topic, server, replies, output)))
 }
 
 async fn relay(
     topic: String,
-    mut requests: mpsc::Receiver<Pending>,
+    mut server: Server,
     mut replies: Streaming<pb::ServeRequest>,
     output: Responder<pb::IncomingRequest>,
-) -> Result<(), Failure> {
-    let mut open = HashMap::new();
+) -> Result<(), Status> {
+    let mut open: HashMap<u64, Request> = HashMap::new();
     let mut number = 0;
     loop {
-        let incoming = async { (output.reserve().await, requests.recv().await) };
+        let incoming = async { (output.reserve().await, server.next().await) };
         tokio::select! {
-            (send, Some(Pending { from, payload, patience, answer })) = incoming => {
-                open.retain(|_, answer: &mut tokio::sync::oneshot::Sender<_>| !answer.is_closed());
+            (send, request) = incoming => {
+                let request = request.map_err(failed)?;
+                open.retain(|_, request| !request.is_abandoned());
                 if open.len() >= limits::OPEN_REQUESTS {
-                    let _ = answer.send(Err("its server has too many unanswered requests; try again later".into()));
+                    request.fail("its server has too many unanswered requests; try again later");
                     continue;
                 }
                 number += 1;
-                open.insert(number, answer);
-                let timeout_millis = patience.as_millis() as u64;
-                send(pb::IncomingRequest { number, from: from.to_string(), topic: topic.clone(), payload, timeout_millis });
+                send(pb::IncomingRequest {
+                    number,
+                    from: request.from().to_string(),
+                    topic: topic.clone(),
+                    payload: request.payload().clone(),
+                    timeout_millis: request.timeout().as_millis() as u64,
+                });
+                open.insert(number, request);
             }
             reply = arguments::next(&mut replies) => {
                 let Some(reply) = reply? else { return Ok(()) };
                 let Some(Kind::Reply(reply)) = reply.kind else { return Err(arguments::out_of_order("`reply`")) };
-                let outcome = match reply.outcome.unwrap_or(Outcome::Payload(Default::default())) {
-                    Outcome::Failure(reason) => Err(reason),
-                    Outcome::Payload(payload) => arguments::payloads(std::slice::from_ref(&payload))
-                        .map(|()| payload)
-                        .map_err(|error| format!("the answer was {error}")),
-                };
-                if let Some(answer) = open.remove(&reply.number) {
-                    let _ = answer.send(outcome);
+                let Some(request) = open.remove(&reply.number) else { continue };
+                match reply.outcome.unwrap_or(Outcome::Payload(Default::default())) {
+                    Outcome::Failure(reason) => request.fail(reason),
+                    // The one who asked is told if the answer is too large.
+                    Outcome::Payload(payload) => drop(request.answer(payload)),
                 }
             }
         }

@@ -7,17 +7,17 @@ use std::path::Path;
 use anyhow::{anyhow, bail};
 use clap::error::ContextKind;
 use clap::{ArgAction, Command};
+use laslin_node::text::printable;
 use toml::{Spanned, Value};
 
-use crate::failure::printable;
-use crate::small_file;
+use super::read;
 
 /// Flags that make no sense in a file.
 const COMMAND_LINE_ONLY: [&str; 5] = ["config", "completions", "man", "help", "version"];
 
 /// `command` with the settings in the file at `path` as its defaults.
 pub fn apply(mut command: Command, path: &Path) -> anyhow::Result<Command> {
-    let text = small_file::read(path)?;
+    let text = read::text(path)?;
     let at = |offset: usize| {
         let line = 1 + text
             .bytes()

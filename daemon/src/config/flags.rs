@@ -5,13 +5,12 @@ use std::time::Duration;
 
 use clap::builder::BoolishValueParser;
 use clap::{ArgAction, Parser, ValueEnum, value_parser};
-use laslin_overlay::Id;
+use laslin_node::limits::MAX_HEIGHT;
+use laslin_node::{Endpoint, Source};
 use laslin_overlay::limits::{DEFAULT_SHORTCUT_THRESHOLD, MAX_SHORTCUTS};
 use tracing::level_filters::LevelFilter;
 
 use super::values::{self, Allow, ApiAddress, Expose};
-use crate::prediction::Source;
-use crate::transport::Endpoint;
 
 /// A peer-to-peer overlay daemon that shapes itself to its traffic.
 ///
@@ -31,7 +30,7 @@ pub struct Flags {
 
     /// An assigned id, 0 to 2^64-1 [default: derived from the key]
     #[arg(long, env = "LASLIN_ID", value_name = "N", value_parser = values::assigned_id, allow_negative_numbers = true)]
-    pub id: Option<Id>,
+    pub id: Option<u64>,
 
     /// A member to join through, such as /dns/host.example/tcp/7420; repeatable
     #[arg(
@@ -95,7 +94,7 @@ pub struct Flags {
 
     /// The cap on predictions; raise it to ceil(ln n) past 1,000 nodes
     #[arg(long, env = "LASLIN_MAX_HEIGHT", value_name = "H", default_value_t = 7)]
-    #[arg(value_parser = value_parser!(u32).range(1..=values::MAX_HEIGHT), help_heading = "Shape")]
+    #[arg(value_parser = value_parser!(u32).range(1..=i64::from(MAX_HEIGHT)), help_heading = "Shape")]
     pub max_height: u32,
 
     /// Serve predictions to nodes with --prediction node:ID, and follow them too

@@ -2,19 +2,20 @@
 
 mod file;
 mod flags;
+mod read;
 mod values;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::{Context, bail, ensure};
 use clap::{CommandFactory, FromArgMatches};
+use laslin_node::{Access, Builder, Node, Secret};
 use laslin_overlay::limits::{MAX_ADDRESSES, MAX_BOOTSTRAP};
 use laslin_proto::api::{SOCKET_NAME, default_data_dir};
 
 pub use self::flags::{Flags, LogFormat};
 pub use self::values::ApiAddress;
-use crate::secret::Secret;
-use crate::tunnel::{Service, Services};
 
 impl Flags {
     /// Reads the command line, the variables and the config file. Wrong flags end the process.
@@ -35,6 +36,16 @@ impl Flags {
         })
     }
 }
+
+/// A local TCP service that other nodes may use.
+pub struct Service {
+    /// `HOST:PORT`.
+    pub address: String,
+    pub access: Access,
+}
+
+/// The exposed services, by name.
+type Services = BTreeMap<String, Service>;
 
 /// The flags, and what follows from them.
 pub struct Settings {
@@ -68,7 +79,7 @@ impl Settings {
             .unwrap_or_else(|| ApiAddress::Unix(data_dir.join(SOCKET_NAME)));
         let api_token = match (&api, &flags.api_token_file) {
             (ApiAddress::Unix(_), _) => None,
-            (ApiAddress::Tcp(_), Some(path)) => Some(Secret::read(path)?),
+            (ApiAddress::Tcp(_), Some(path)) => Some(read::secret(path)?),
             (ApiAddress::Tcp(address), None) => bail!(
                 "--api {address} needs --api-token-file, or anyone who reaches the port could control \
                  this node; `laslinctl keygen FILE` makes a token"
@@ -77,7 +88,7 @@ impl Settings {
         let network_key = flags
             .network_key_file
             .as_deref()
-            .map(Secret::read)
+            .map(read::secret)
             .transpose()?;
         Ok(Self {
             services: services(&flags)?,
@@ -87,6 +98,34 @@ impl Settings {
             api_token,
             network_key,
         })
+    }
+
+    /// The node's share of the settings.
+    pub fn node(&self) -> Builder {
+        let flags = &self.flags;
+        let mut node = Node::builder()
+            .data_dir(&self.data_dir)
+            .listen(flags.listen.clone())
+            .advertise(flags.advertise.clone())
+            .bootstrap(flags.bootstrap.clone())
+            .prediction_refresh(flags.prediction_refresh)
+            .max_height(flags.max_height)
+            .shortcuts(flags.shortcuts.into())
+            .shortcut_threshold(flags.shortcut_threshold)
+            .inbox_size(flags.inbox_size);
+        if let Some(id) = flags.id {
+            node = node.id(id);
+        }
+        if let Some(key) = &self.network_key {
+            node = node.network_key(key.clone());
+        }
+        if let Some(source) = &flags.prediction {
+            node = node.prediction(source.clone());
+        }
+        if flags.planner {
+            node = node.planner(flags.plan_every);
+        }
+        node
     }
 }
 
@@ -110,7 +149,7 @@ fn services(flags: &Flags) -> anyhow::Result<Services> {
             .map(|lists| lists.concat());
         let service = Service {
             address: exposed.address.clone(),
-            allowed,
+            access: allowed.map_or(Access::Everyone, Access::Only),
         };
         ensure!(
             services.insert(name.clone(), service).is_none(),

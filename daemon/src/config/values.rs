@@ -5,16 +5,15 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use laslin_overlay::Id;
+use laslin_node::{Endpoint, Id, limits};
 use laslin_proto::api::MAX_NAME;
 
-use crate::transport::Endpoint;
-
-/// The greatest `--max-height`, which lets an unbounded plan for the largest exact size through.
-pub const MAX_HEIGHT: i64 = 4096;
-
-pub fn assigned_id(text: &str) -> Result<Id, &'static str> {
-    let id = text.trim().parse().ok().filter(|id: &Id| !id.is_derived());
+pub fn assigned_id(text: &str) -> Result<u64, &'static str> {
+    let id = text
+        .trim()
+        .parse()
+        .ok()
+        .and_then(|id: Id| id.as_u128().try_into().ok());
     id.ok_or("expected a whole number from 0 to 2^64-1, such as 42")
 }
 
@@ -34,24 +33,25 @@ pub fn listenable(text: &str) -> Result<Endpoint, &'static str> {
         .parse()
         .ok()
         .filter(|endpoint: &Endpoint| endpoint.socket().is_some());
-    endpoint.map(|endpoint| endpoint.with_key(None)).ok_or(
+    endpoint.ok_or(
         "expected an IP address of this host and a port, such as /ip4/127.0.0.1/tcp/7420 or \
          /ip6/::/udp/7420/quic-v1",
     )
 }
 
 pub fn interval(text: &str) -> Result<Duration, &'static str> {
-    let range = Duration::from_millis(100)..=Duration::from_secs(8 * 3600);
     let interval = humantime::parse_duration(text)
         .ok()
-        .filter(|interval| range.contains(interval));
+        .filter(|interval| limits::INTERVALS.contains(interval));
     interval.ok_or("expected a time from 100ms to 8h, with its unit, such as 60s or 5m")
 }
 
 pub fn inbox_size(text: &str) -> Result<usize, &'static str> {
-    let range = ByteSize::mib(1)..=ByteSize::gib(2);
-    let size = text.parse().ok().filter(|size| range.contains(size));
-    size.map(|size: ByteSize| size.as_u64() as usize)
+    let size = text
+        .parse()
+        .ok()
+        .map(|size: ByteSize| size.as_u64() as usize);
+    size.filter(|size| limits::INBOX_SIZES.contains(size))
         .ok_or("expected a size from 1MiB to 2GiB, such as 128MiB")
 }
 

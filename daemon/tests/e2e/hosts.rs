@@ -1,6 +1,7 @@
 //! Hosts with odd networks, names and disks, each made of namespaces that have no way out.
 //!
-//! Where the system does not let users make namespaces, or lacks `ip`, these tests say so and pass.
+//! Where this user may not make namespaces, or there is no `ip`, these tests say so and pass, unless
+//! the variable `CI` is set. Any other failure of a host's setup fails its test.
 
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::process::CommandExt;
@@ -16,25 +17,31 @@ struct Host(Child);
 impl Host {
     /// A host with loopback alone, on which the shell has run `setup`.
     fn new(net: &Net, setup: &str) -> Option<Self> {
-        let script = format!("PATH=$PATH:/sbin; ip link set lo up; {setup}; echo ready; read line");
-        let host = Command::new("unshare")
-            .args(["--map-root-user", "--net", "--mount", "sh", "-ec", &script])
+        let unshare = |script: &str| {
+            let script = format!("PATH=$PATH:/sbin; ip link set lo up; {script}");
+            let mut command = Command::new("unshare");
+            command.args(["--map-root-user", "--net", "--mount", "sh", "-ec", &script]);
+            command
+        };
+        if !unshare("")
+            .output()
+            .is_ok_and(|output| output.status.success())
+        {
+            let lack = "this test needs `unshare`, `ip` and the right to make user namespaces";
+            assert!(std::env::var_os("CI").is_none(), "{lack}");
+            // Unlike `eprintln!`, this is shown for a test that passes.
+            writeln!(std::io::stderr(), "NOT RUN: {lack}").unwrap();
+            return None;
+        }
+        let host = unshare(&format!("{setup}; echo ready; read line"))
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .process_group(net.group())
             .spawn();
-        let host = host.ok().map(Self).and_then(|mut host| {
-            let said = BufReader::new(host.0.stdout.take()?).lines().next();
-            said.map(|_| host)
-        });
-        if host.is_none() {
-            // Unlike `eprintln!`, this is shown for a test that passes.
-            let _ = writeln!(
-                std::io::stderr(),
-                "skipped: cannot `{setup}` in a namespace"
-            );
-        }
-        host
+        let mut host = Self(host.unwrap());
+        let said = BufReader::new(host.0.stdout.take().unwrap()).lines().next();
+        assert!(said.is_some(), "cannot `{setup}` in a namespace");
+        Some(host)
     }
 
     /// Runs a daemon here, with the default listen addresses.

@@ -149,13 +149,13 @@ async fn serve(first: Reply, tls: Option<TlsAcceptor>) -> (u16, watch::Sender<Re
 async fn a_misbehaving_web_server_leaves_the_last_prediction_and_status_says_why() {
     let net = Net::small();
     let faults = [
-        (Reply::ServerError, "500"),
+        (Reply::ServerError, "HTTP status 500"),
         (Reply::Body("<html>\x1b[2J"), "<html>"),
         (Reply::NotHttp, "HTTP"),
         (Reply::CutShort, "disconnected"),
         (Reply::Silence, "timed out"),
         (Reply::Trickle, "timed out"),
-        (Reply::Endless, "16"),
+        (Reply::Endless, "larger than 16.0 MiB"),
     ];
     let cases = faults.map(async |(fault, why)| {
         let (port, server) = serve(Reply::Body("4\n"), None).await;
@@ -167,7 +167,7 @@ async fn a_misbehaving_web_server_leaves_the_last_prediction_and_status_says_why
         let status = keeps(&daemon, 4, why).await;
         assert!(!status.prediction_age.is_zero());
         assert!(!daemon.log().contains('\x1b'));
-        assert!(daemon.resident() < 150 << 20);
+        assert!(daemon.peak_resident() < 150 << 20);
         assert!(daemon.metric("laslin_prediction_failures_total").await > 0.0);
 
         server.send_replace(Reply::Body("2"));
@@ -179,9 +179,15 @@ async fn a_misbehaving_web_server_leaves_the_last_prediction_and_status_says_why
 #[tokio::test]
 async fn a_silent_web_server_holds_up_neither_the_join_nor_the_exit() {
     let net = Net::small();
-    let (port, _server) = serve(Reply::Silence, None).await;
+    let server = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let port = server.local_addr().unwrap().port();
     let url = format!("http://user:password@127.0.0.1:{port}/");
     let daemons = net.overlay([net.node(1), reading(net.node(2), &url)]).await;
+    // The first attempt is still waiting for the server. A join that had waited for it would
+    // have come after the daemon gave up and closed that connection.
+    let mut first = server.accept().await.unwrap().0.into_std().unwrap();
+    let still_open = std::io::copy(&mut first, &mut std::io::sink()).map_err(|error| error.kind());
+    assert_eq!(still_open, Err(std::io::ErrorKind::WouldBlock));
     let status = keeps(&daemons[1], 1, "timed out").await;
     daemons[1].stop().await;
     assert!(!format!("{status:?} {}", daemons[1].log()).contains("password"));

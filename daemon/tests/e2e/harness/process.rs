@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::path::PathBuf;
-use std::process::{Child, Command, ExitStatus};
+use std::process::{Child, ExitStatus};
 use std::{fs, thread};
 
 use rustix::process::{Pid, Signal, kill_process};
@@ -75,16 +75,23 @@ impl Process {
 
     /// Its resident memory in bytes.
     pub fn resident(&self) -> u64 {
-        let pid = self.pid().to_string();
-        let kibibytes = match fs::read_to_string(format!("/proc/{pid}/status")) {
-            Ok(status) => status.split_once("VmRSS:").unwrap().1.to_owned(),
-            Err(_) => {
-                let ps = Command::new("ps").args(["-o", "rss=", "-p", &pid]).output();
-                String::from_utf8(ps.unwrap().stdout).unwrap()
-            }
-        };
-        let kibibytes = kibibytes.split_whitespace().next().unwrap();
-        kibibytes.parse::<u64>().unwrap() << 10
+        self.memory("VmRSS:")
+    }
+
+    /// The most resident memory that it has ever had, in bytes.
+    pub fn peak_resident(&self) -> u64 {
+        self.memory("VmHWM:")
+    }
+
+    fn memory(&self, field: &str) -> u64 {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.pid())).unwrap();
+        let kibibytes = status
+            .split_once(field)
+            .unwrap()
+            .1
+            .split_whitespace()
+            .next();
+        kibibytes.unwrap().parse::<u64>().unwrap() << 10
     }
 }
 

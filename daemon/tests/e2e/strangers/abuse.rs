@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use futures::AsyncWriteExt;
 use futures::future::join_all;
+use laslin_node::internal::wire::link::Packet;
 use laslin_overlay::Address;
-use laslind::wire::link::Packet;
 
 use super::*;
 use crate::harness::{Net, Stream, exact, tcp};

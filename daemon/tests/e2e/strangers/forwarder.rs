@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use laslind::link::Link;
-use laslind::wire::link::Packet;
+use laslin_node::internal::link::Link;
+use laslin_node::internal::wire::link::Packet;
 use parking_lot::Mutex;
 use tokio::task::JoinSet;
 
@@ -18,7 +18,7 @@ async fn between(
     meddle: impl Fn(&mut Packet, bool) + Send + Sync + 'static,
 ) -> JoinSet<()> {
     let (stranger, me, meddle) = (Stranger::new(None).await, peer(id, 7), Arc::new(meddle));
-    let links = Arc::new([(); 2].map(|()| Link::new(libp2p::Multiaddr::empty(), Arc::default())));
+    let links = Arc::new([(); 2].map(|()| Link::new("".parse().unwrap(), Arc::default())));
     let mut tasks = JoinSet::new();
     for (side, daemon) in [left, right].into_iter().enumerate() {
         let mut connection = stranger.befriend(daemon, me.clone()).await;

@@ -6,14 +6,14 @@ mod proofs;
 
 use std::sync::Arc;
 
+use laslin_node::Secret;
+use laslin_node::internal::link::framing::{read_frame, write_frame};
+use laslin_node::internal::link::handshake::{Credentials, Hello, Role};
+use laslin_node::internal::tls::Tls;
+use laslin_node::internal::transport::{Connection, Transport};
+use laslin_node::internal::wire::link::Frame;
+use laslin_node::internal::{Identity, Tasks};
 use laslin_overlay::{Height, Id, Message, Peer, View};
-use laslind::identity::Identity;
-use laslind::link::framing::{read_frame, write_frame};
-use laslind::link::handshake::{Credentials, Hello, Role};
-use laslind::secret::Secret;
-use laslind::tls::Tls;
-use laslind::transport::{Connection, Transport};
-use laslind::wire::link::Frame;
 
 use crate::harness::{Daemon, expect, until, within};
 
@@ -28,11 +28,13 @@ impl Stranger {
         let (keypair, key) = (identity.keypair(), identity.peer_id());
         let listen = ["/ip4/127.0.0.1/tcp/0", "/ip4/127.0.0.1/udp/0/quic-v1"]
             .map(|text| text.parse().unwrap());
+        let tasks = Tasks::new(tracing::Span::none());
         let started = Transport::start(
             &keypair,
             Tls::new(&keypair).unwrap(),
             &listen,
             Arc::default(),
+            &tasks,
         );
         let network_key = network_key.map(|key| Secret::parse(key).unwrap());
         Self {

@@ -1,0 +1,42 @@
+//! The node's status in protobuf.
+
+use laslin_node::{LinkStatus, State, Status};
+use laslin_proto::api::{self as pb, node_status};
+
+pub fn encode(status: Status) -> pb::NodeStatus {
+    pb::NodeStatus {
+        id: status.id.to_string(),
+        peer_id: status.peer_id,
+        state: match status.state {
+            State::Joining => node_status::State::Joining,
+            State::Joined => node_status::State::Joined,
+            State::Leaving => node_status::State::Leaving,
+        } as i32,
+        height: status.height.as_f64(),
+        prediction: status.prediction,
+        addresses: status.addresses.iter().map(ToString::to_string).collect(),
+        neighbors: status.neighbors.into_iter().map(link).collect(),
+        shortcuts: status.shortcuts.into_iter().map(link).collect(),
+        problem: status.problem.unwrap_or_default(),
+        prediction_source: status.prediction_source,
+        prediction_age_seconds: status.prediction_age.as_secs_f64(),
+        prediction_error: status.prediction_error.unwrap_or_default(),
+        max_height: status.max_height,
+        inbox_messages: status.inbox_messages,
+        inbox_bytes: status.inbox_bytes,
+        version: env!("CARGO_PKG_VERSION").into(),
+        planner: status.planner,
+        links: status.links,
+    }
+}
+
+fn link(link: LinkStatus) -> pb::Link {
+    pb::Link {
+        id: link.id.to_string(),
+        height: link.height.as_f64(),
+        address: link.address,
+        round_trip_millis: link.round_trip.unwrap_or_default().as_secs_f64() * 1e3,
+        bytes_sent: link.bytes_sent,
+        bytes_received: link.bytes_received,
+    }
+}

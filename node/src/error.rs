@@ -1,0 +1,183 @@
+//! Why a call on a node failed.
+
+use std::time::Duration;
+
+use laslin_overlay::Id;
+use laslin_proto::api::{MAX_BATCH, MAX_NAME};
+
+use crate::limits;
+
+/// A failed call. [`Error::kind`] sorts the variants by what a caller can do about them.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A topic or a service name is too long.
+    #[error("a topic or service name holds up to {MAX_NAME} bytes")]
+    NameTooLong,
+    /// A timeout is above [`limits::MAX_TIMEOUT`].
+    #[error("the longest timeout is 24h")]
+    TimeoutTooLong,
+    /// A message, a batch, a request or an answer is too large.
+    #[error(
+        "too large: a message holds up to 16 MiB, and a batch up to {MAX_BATCH} messages of 16 MiB in all; split it"
+    )]
+    TooLarge,
+    /// A receiver acknowledged more messages than it was given.
+    #[error("more messages were acknowledged than were delivered")]
+    NotDelivered,
+    /// Another listener on this node has the service's name.
+    #[error("this node already offers a service of that name; choose another")]
+    NameInUse,
+    /// The overlay has settled, and no node holds the id.
+    #[error("no node holds the id {0}; `laslinctl topology` lists those that are in the overlay")]
+    NoSuchNode(Id),
+    /// The node did not answer within the call's timeout.
+    #[error("node {0} did not answer in time; `laslinctl trace {0}` shows how far packets get")]
+    NoAnswer(Id),
+    /// A send timed out. The messages without a receipt may or may not have arrived.
+    #[error(
+        "node {node} did not {} within {}; the outcome is unknown for what it has not acknowledged",
+        if *.wait_read { "report the message read" } else { "answer" },
+        humantime::format_duration(*.timeout)
+    )]
+    Unacknowledged {
+        /// The destination.
+        node: Id,
+        /// Whether the send waited for an application to read the messages.
+        wait_read: bool,
+        /// The send's timeout.
+        timeout: Duration,
+    },
+    /// A trace ended at a node that is not sure of its links yet.
+    #[error(
+        "the path to {node} ends at node {end}, which is still joining or repairing its links; try \
+         again in a few seconds"
+    )]
+    Unsettled {
+        /// The destination.
+        node: Id,
+        /// The last node on the path.
+        end: Id,
+    },
+    /// No answer to a trace came back.
+    #[error("no node on the path to {0} answered in time; try again")]
+    TraceLost(Id),
+    /// The other node said no.
+    #[error("node {node}: {reason}")]
+    Refused {
+        /// That node.
+        node: Id,
+        /// The kind of refusal.
+        refusal: Refusal,
+        /// Its own words, made safe to print.
+        reason: String,
+    },
+    /// This node has as many sessions in use as it may have.
+    #[error(
+        "this node is already talking to {} others; try again when one is done",
+        limits::SESSIONS
+    )]
+    TooManySessions,
+    /// Another key answered for a derived id.
+    #[error("the node that answered for {0} does not hold that id's key; nothing was sent")]
+    FalseId(Id),
+    /// The other node broke the protocol.
+    #[error("node {node} sent a malformed frame: {problem}")]
+    Malformed {
+        /// That node.
+        node: Id,
+        /// What was wrong.
+        problem: &'static str,
+    },
+    /// The other node reset the stream, or stopped reading it.
+    #[error("node {0} broke off the stream")]
+    Reset(Id),
+    /// The session ended. A new one may work.
+    #[error("the session with node {node} was lost: {reason}")]
+    SessionLost {
+        /// The node at its other end.
+        node: Id,
+        /// Why, made safe to print.
+        reason: String,
+    },
+    /// This node has stopped, or is about to.
+    #[error("the daemon is shutting down")]
+    ShuttingDown,
+}
+
+/// Why another node said no.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// It tried, and failed.
+    Failed,
+    /// It has no room.
+    Full,
+    /// It does not offer that, or not to this node.
+    Denied,
+    /// It cannot tell which messages of an interrupted send it already has.
+    Forgotten,
+}
+
+/// The kinds of [`Error`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The call itself is wrong.
+    Invalid,
+    /// No node holds the id.
+    NoSuchNode,
+    /// The outcome is unknown.
+    TimedOut,
+    /// Too large, or no room.
+    Full,
+    /// Not offered, or not to this node.
+    Denied,
+    /// A stream broke, or the other end reported a failure.
+    Aborted,
+    /// This node is stopping.
+    ShuttingDown,
+}
+
+impl Error {
+    /// What kind of failure this is.
+    pub fn kind(&self) -> ErrorKind {
+        match self {
+            Self::NameTooLong | Self::TimeoutTooLong | Self::NotDelivered | Self::NameInUse => {
+                ErrorKind::Invalid
+            }
+            Self::NoSuchNode(_) => ErrorKind::NoSuchNode,
+            Self::NoAnswer(_)
+            | Self::Unacknowledged { .. }
+            | Self::Unsettled { .. }
+            | Self::TraceLost(_) => ErrorKind::TimedOut,
+            Self::TooLarge | Self::TooManySessions => ErrorKind::Full,
+            Self::Refused { refusal, .. } => match refusal {
+                Refusal::Failed => ErrorKind::Aborted,
+                Refusal::Full => ErrorKind::Full,
+                Refusal::Denied => ErrorKind::Denied,
+                Refusal::Forgotten => ErrorKind::TimedOut,
+            },
+            Self::FalseId(_)
+            | Self::Malformed { .. }
+            | Self::Reset(_)
+            | Self::SessionLost { .. } => ErrorKind::Aborted,
+            Self::ShuttingDown => ErrorKind::ShuttingDown,
+        }
+    }
+}
+
+impl From<Error> for std::io::Error {
+    fn from(error: Error) -> Self {
+        use std::io::ErrorKind as Io;
+        let kind = match error.kind() {
+            ErrorKind::Invalid => Io::InvalidInput,
+            ErrorKind::NoSuchNode => Io::HostUnreachable,
+            ErrorKind::TimedOut => Io::TimedOut,
+            ErrorKind::Full | ErrorKind::Denied => Io::ConnectionRefused,
+            ErrorKind::Aborted => Io::ConnectionReset,
+            ErrorKind::ShuttingDown => Io::ConnectionAborted,
+        };
+        Self::new(kind, error)
+    }
+}

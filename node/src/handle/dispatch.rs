@@ -1,0 +1,59 @@
+//! Hands each stream that another node opens to the service that it asks for.
+
+use std::sync::Arc;
+
+use crate::learning::Planner;
+use crate::services::context::Context;
+use crate::services::message::{self, Inbox};
+use crate::services::request::{self, Servers};
+use crate::services::tunnel::Listeners;
+use crate::session::Stream;
+use crate::wire::session::{Code, Open, Reply};
+
+/// What a node offers to others.
+pub struct Services {
+    pub context: Context,
+    pub inbox: Arc<Inbox>,
+    pub servers: Servers,
+    pub listeners: Listeners,
+    pub planner: Option<Arc<Planner>>,
+}
+
+impl Services {
+    /// Serves one stream to its end.
+    pub async fn serve(self: Arc<Self>, open: Open, mut stream: Stream) {
+        let (peer, context) = (stream.peer(), &self.context);
+        let outcome = match open {
+            Open::Ping => {
+                stream.writer.raise_priority();
+                stream.writer.conclude(Reply::Accepted).await
+            }
+            Open::Messages(open) => {
+                message::receive(&self.inbox, &context.metrics, open, stream).await
+            }
+            Open::Request(open) => {
+                request::answer(context, &self.servers, &self.inbox, open, stream).await
+            }
+            Open::Tunnel { service, check } => {
+                self.listeners.serve(context, &service, check, stream).await
+            }
+            Open::Report(report) => {
+                let reply = match &self.planner {
+                    Some(planner) => planner.advise(peer, report),
+                    None => Reply::Refusal(
+                        Code::Denied,
+                        "it is no planner; start it with --planner".into(),
+                    ),
+                };
+                stream.writer.conclude(reply).await
+            }
+            Open::Unknown => {
+                let reason = "its release is too old for that";
+                stream.writer.refuse(Code::Denied, reason).await
+            }
+        };
+        if let Err(error) = outcome {
+            tracing::debug!("a stream from {peer} ended early: {error}");
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! A running node's own task, which stops it in an order that loses nothing.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use laslin_overlay::{Address, Event, Id, Stop};
+use libp2p::PeerId;
+use tokio::sync::{mpsc, watch};
+use tokio::time::{sleep, timeout};
+use tokio_util::sync::CancellationToken;
+use tracing::info;
+
+use crate::limits;
+use crate::routing::{Router, Snapshot};
+use crate::services::message::Inbox;
+use crate::session::Sessions;
+use crate::store::{Store, StoreError};
+use crate::tasks::Tasks;
+use crate::wire::{Batch, Endpoint};
+
+/// The first and longest gap between two writes of the contacts.
+const CONTACT_GAPS: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(60));
+
+/// Why a node did not stop cleanly.
+#[derive(Debug, Clone, thiserror::Error)]
+#[non_exhaustive]
+pub enum StopError {
+    /// A live node holds its id, so it stopped by itself.
+    #[error(
+        "the id {id} is already in use by a live node at {holder}; give this node an --id and a data \
+         directory of its own"
+    )]
+    IdInUse {
+        /// The id.
+        id: Id,
+        /// That node's address.
+        holder: String,
+    },
+    /// Its unread messages could not be stored.
+    #[error(transparent)]
+    Store(Arc<StoreError>),
+    /// Its runtime was shut down, or its task panicked.
+    #[error("the node's task ended before it could leave")]
+    Aborted,
+}
+
+/// What the node's own task looks after.
+pub struct Running {
+    pub key: PeerId,
+    pub advertised: watch::Receiver<Vec<Endpoint>>,
+    pub events: mpsc::Sender<Event>,
+    pub snapshot: watch::Receiver<Snapshot>,
+    pub router: Arc<Router>,
+    pub sessions: Arc<Sessions>,
+    pub inbox: Arc<Inbox>,
+    pub store: Option<Arc<Store>>,
+    pub leave: CancellationToken,
+    pub tasks: Tasks,
+}
+
+impl Running {
+    /// Runs until `membership` ends, and then stops the node. Returns where the outcome will appear.
+    pub fn spawn(
+        self,
+        membership: impl Future<Output = Stop> + Send + 'static,
+    ) -> watch::Receiver<Option<Result<(), StopError>>> {
+        let (report, outcome) = watch::channel(None);
+        self.tasks.clone().spawn_owner(async move {
+            let _even_after_a_panic = self.tasks.guard();
+            let stop = tokio::select! {
+                stop = membership => stop,
+                never = self.upkeep() => match never {},
+            };
+            report.send_replace(Some(self.stop(stop).await));
+        });
+        outcome
+    }
+
+    async fn upkeep(&self) -> Infallible {
+        let leave = async {
+            self.leave.cancelled().await;
+            let _ = self.events.send(Event::Leave).await;
+        };
+        tokio::join!(leave, self.follow_addresses(), self.keep_contacts());
+        std::future::pending().await
+    }
+
+    async fn follow_addresses(&self) {
+        let mut advertised = self.advertised.clone();
+        log_addresses(&self.snapshot.borrow().me.addresses);
+        while advertised.changed().await.is_ok() {
+            let addresses = addresses(&advertised.borrow(), self.key);
+            if addresses != self.snapshot.borrow().me.addresses {
+                log_addresses(&addresses);
+                let _ = self.events.send(Event::Addresses(addresses)).await;
+            }
+        }
+    }
+
+    /// Stores the contacts soon after the first ones come, and then ever less often.
+    async fn keep_contacts(&self) {
+        let Some(store) = &self.store else { return };
+        let (mut snapshot, mut saved, mut gap) =
+            (self.snapshot.clone(), Vec::new(), CONTACT_GAPS.0);
+        while let Ok(contacts) = snapshot
+            .wait_for(|now| now.contacts != saved)
+            .await
+            .map(|now| now.contacts.clone())
+        {
+            saved = contacts.clone();
+            let store = store.clone();
+            self.tasks
+                .blocking(move || store.save_contacts(&contacts))
+                .await;
+            sleep(gap).await;
+            gap = (gap * 2).min(CONTACT_GAPS.1);
+        }
+    }
+
+    /// The overlay has been left, and links are still open. It takes `self` so that the data
+    /// directory is free by the time that the outcome is known.
+    async fn stop(self, stop: Stop) -> Result<(), StopError> {
+        let stored = self.store_unread();
+        self.sessions.close().await;
+        self.router
+            .links()
+            .iter()
+            .for_each(|link| link.outbox.close());
+        let links_closed = async {
+            while !self.router.links().is_empty() {
+                sleep(Duration::from_millis(5)).await;
+            }
+        };
+        let _ = timeout(limits::LINK_LINGER, links_closed).await;
+        self.tasks.shut_down().await;
+        if let Some(store) = &self.store {
+            store.save_contacts(&self.snapshot.borrow().contacts);
+        }
+        stored?;
+        if let Stop::DuplicateId { holder } = stop {
+            let holder = holder
+                .addresses
+                .first()
+                .map_or("an unknown address", Address::as_str);
+            return Err(StopError::IdInUse {
+                id: self.router.id,
+                holder: holder.into(),
+            });
+        }
+        info!("left the overlay");
+        Ok(())
+    }
+
+    fn store_unread(&self) -> Result<(), StopError> {
+        let unread = self.inbox.seal();
+        let count: u64 = unread.iter().map(Batch::count).sum();
+        if let Some(store) = self.store.as_ref().filter(|_| count > 0) {
+            store
+                .save_unread(unread)
+                .map_err(|error| StopError::Store(error.into()))?;
+            info!("stored {count} unread messages for the next start");
+        }
+        Ok(())
+    }
+}
+
+/// `endpoints` as the overlay hands them on, each with the key that answers there.
+pub fn addresses(endpoints: &[Endpoint], key: PeerId) -> Arc<[Address]> {
+    endpoints
+        .iter()
+        .map(|endpoint| Address::new(&endpoint.clone().with_key(Some(key)).to_string()))
+        .collect()
+}
+
+fn log_addresses(addresses: &[Address]) {
+    for address in addresses {
+        info!("others can join with --bootstrap {address}");
+    }
+}

@@ -1,0 +1,273 @@
+//! Starting a node: first all that can fail, then the layers from the bottom up.
+
+use std::sync::Arc;
+
+use laslin_overlay::{Address, Config, Id, Time};
+use tokio::sync::{mpsc, watch};
+use tokio_util::sync::{CancellationToken, DropGuard};
+use tracing::{debug_span, info_span, warn};
+
+use super::builder::{Builder, StartError};
+use super::dispatch::Services;
+use super::lifecycle::{self, Running};
+use super::node::{Handle, Node};
+use crate::identity::Identity;
+use crate::learning::{Advised, Planner, Predictor, Source, Traffic, warn_if_clamped};
+use crate::metrics::Metrics;
+use crate::routing::{Connector, EVENT_QUEUE, Journal, Membership, Router, Snapshot};
+use crate::services::context::Context;
+use crate::services::message::Inbox;
+use crate::session::{Arrivals, Sessions};
+use crate::store::Store;
+use crate::tasks::Tasks;
+use crate::underlay::link::handshake::Credentials;
+use crate::underlay::tls::Tls;
+use crate::underlay::transport::{Connection, Transport};
+
+/// A node that holds its data directory and its ports, and has spoken to no one yet. Made by
+/// [`Builder::bind`]. Dropping it frees them, and loses nothing.
+pub struct Bound {
+    settings: Builder,
+    id: Id,
+    identity: Identity,
+    store: Option<Arc<Store>>,
+    inbox: Arc<Inbox>,
+    predictor: Arc<Predictor>,
+    prediction: Option<i64>,
+    tls: Tls,
+    transport: Transport,
+    inbound: mpsc::Receiver<Connection>,
+    metrics: Arc<Metrics>,
+    tasks: Tasks,
+    unstarted: DropGuard,
+}
+
+impl Builder {
+    /// Starts the node. It returns before the node has [joined](Node::joined).
+    pub async fn start(self) -> Result<Node, StartError> {
+        self.bind().await?.start()
+    }
+
+    /// The first half of [`Self::start`], for a program that has more to set up, which may fail,
+    /// before its node joins.
+    pub async fn bind(self) -> Result<Bound, StartError> {
+        self.check()?;
+        let store = self.data_dir.as_deref().map(Store::open).transpose()?;
+        let (identity, unread) = match &store {
+            Some(store) => (store.identity()?, store.unread()?),
+            None => (Identity::generate(), Vec::new()),
+        };
+        let id = self.assigned_id().unwrap_or_else(|| identity.derived_id());
+        let source = self
+            .prediction
+            .clone()
+            .or(self.plan_every.map(|_| Source::Node(id)));
+        let predictor = Arc::new(Predictor::new(id, source, self.prediction_refresh));
+        let prediction = predictor.first().await;
+
+        let (metrics, tasks) = (
+            Arc::new(Metrics::default()),
+            Tasks::new(info_span!("node", %id)),
+        );
+        let unstarted = tasks.guard();
+        let keypair = identity.keypair();
+        let tls = Tls::new(&keypair).map_err(|error| StartError::Crypto(error.into()))?;
+        let (transport, inbound) =
+            Transport::start(&keypair, tls.clone(), &self.listen, metrics.clone(), &tasks).await?;
+        Ok(Bound {
+            inbox: Inbox::new(self.inbox_size, unread),
+            store: store.map(Arc::new),
+            settings: self,
+            id,
+            identity,
+            predictor,
+            prediction,
+            tls,
+            transport,
+            inbound,
+            metrics,
+            tasks,
+            unstarted,
+        })
+    }
+}
+
+impl Bound {
+    /// Starts to join. On a single-threaded runtime, no peer is served before the caller next waits,
+    /// so services that it offers at once are there from the start.
+    pub fn start(self) -> Result<Node, StartError> {
+        let advertised = match &self.settings.advertise[..] {
+            [] => self.transport.addresses.clone(),
+            given => watch::channel(given.to_vec()).1,
+        };
+        let key = self.identity.peer_id();
+        let machine = self.state_machine(lifecycle::addresses(&advertised.borrow(), key));
+        let Self {
+            settings,
+            id,
+            identity,
+            store,
+            inbox,
+            predictor,
+            prediction,
+            tls,
+            transport,
+            inbound,
+            metrics,
+            tasks,
+            unstarted,
+        } = self;
+
+        let (publish, snapshot) = watch::channel(Snapshot::of(&machine));
+        let (events, event_queue) = mpsc::channel(EVENT_QUEUE);
+        let arrivals = Arc::new(Arrivals::default());
+        let router = Arc::new(Router::new(
+            id,
+            arrivals.delivery(),
+            snapshot.clone(),
+            metrics.clone(),
+        ));
+        let journal = Arc::new(Journal::new(metrics.clone(), snapshot.clone()));
+        let credentials = Credentials {
+            key,
+            network_key: settings.network_key.clone(),
+        };
+        let connector = Connector::new(
+            transport,
+            credentials,
+            router.clone(),
+            events.clone(),
+            journal.clone(),
+            tasks.clone(),
+        );
+        let sessions = Sessions::start(
+            &identity,
+            tls,
+            router.clone(),
+            arrivals,
+            metrics.clone(),
+            &tasks,
+        );
+        let sessions = Arc::new(sessions.map_err(|error| StartError::Crypto(error.into()))?);
+        let traffic = Arc::new(Traffic::new(id));
+        let counted = traffic.clone();
+        let services = Arc::new(Services {
+            context: Context {
+                sessions: sessions.outbound.clone(),
+                metrics,
+                tasks: tasks.clone(),
+                meter: Arc::new(move |node, bytes| counted.count(node, bytes)),
+            },
+            inbox: inbox.clone(),
+            servers: Default::default(),
+            listeners: Default::default(),
+            planner: settings
+                .plan_every
+                .map(|every| Arc::new(Planner::new(settings.max_height, every))),
+        });
+        store
+            .as_ref()
+            .map(|store| store.forget_unread())
+            .transpose()?;
+        unstarted.disarm();
+
+        let leave = CancellationToken::new();
+        let running = Running {
+            key,
+            advertised,
+            events: events.clone(),
+            snapshot: snapshot.clone(),
+            router: router.clone(),
+            sessions: sessions.clone(),
+            inbox,
+            store,
+            leave: leave.clone(),
+            tasks,
+        };
+        let outcome =
+            running.spawn(Membership::new(machine, publish, connector).run(event_queue, inbound));
+        let max_height = settings.max_height;
+        let handle = Handle {
+            key,
+            max_height,
+            events,
+            snapshot,
+            journal,
+            router,
+            sessions,
+            services,
+            traffic,
+            predictor,
+            leave,
+            outcome,
+        };
+        spawn_upper_layers(&handle, prediction);
+        Ok(Node(Arc::new(handle)))
+    }
+
+    fn state_machine(&self, addresses: Arc<[Address]>) -> laslin_overlay::Node {
+        let (settings, prediction) = (&self.settings, self.prediction.unwrap_or(1));
+        warn_if_clamped(prediction, settings.max_height);
+        if !self.id.is_derived() && settings.network_key.is_none() {
+            warn!("any host can claim an assigned id in an open network; use --network-key-file");
+        }
+        let bootstrap = settings.bootstrap.iter();
+        let config = Config {
+            id: self.id,
+            fraction: self.identity.fraction,
+            prediction,
+            max_height: settings.max_height,
+            run: rand::random(),
+            addresses,
+            bootstrap: bootstrap
+                .map(|endpoint| Address::new(&endpoint.to_string()))
+                .collect(),
+            contacts: self
+                .store
+                .as_ref()
+                .map_or(Vec::new(), |store| store.contacts()),
+            shortcuts: settings.shortcuts,
+            shortcut_threshold: settings.shortcut_threshold,
+            seed: rand::random(),
+        };
+        laslin_overlay::Node::new(config, Time::ZERO)
+    }
+}
+
+/// Starts the tasks that serve other nodes' streams, and those that learn from traffic.
+fn spawn_upper_layers(handle: &Handle, prediction: Option<i64>) {
+    let Context {
+        tasks,
+        metrics,
+        sessions,
+        ..
+    } = &handle.services.context;
+    let services = handle.services.clone();
+    let serve = move |open, stream| services.clone().serve(open, stream);
+    tasks.spawn(
+        debug_span!("sessions"),
+        handle.sessions.inbound.clone().accept(serve),
+    );
+
+    let node = Advised {
+        events: handle.events.clone(),
+        snapshot: handle.snapshot.clone(),
+        max_height: handle.max_height,
+        sessions: sessions.clone(),
+        traffic: handle.traffic.clone(),
+        metrics: metrics.clone(),
+    };
+    let (predictor, planner) = (handle.predictor.clone(), handle.services.planner.clone());
+    tasks.spawn(debug_span!("learning"), async move {
+        let plan = async {
+            if let Some(planner) = planner {
+                planner.run(&node.metrics).await;
+            }
+        };
+        tokio::join!(
+            predictor.follow(&node, prediction),
+            node.traffic.report(&node.events),
+            plan
+        );
+    });
+}

@@ -1,0 +1,7 @@
+//! Keys and secrets.
+
+mod key;
+mod secret;
+
+pub use self::key::{Identity, may_claim};
+pub use self::secret::Secret;

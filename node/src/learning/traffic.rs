@@ -1,0 +1,91 @@
+//! The bytes that this node's applications send to each destination.
+
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+use laslin_overlay::{Event, Id};
+use laslin_planner::live::Counts;
+use parking_lot::Mutex;
+use tokio::sync::{Notify, mpsc};
+
+use crate::limits;
+
+/// How fast counts fade, until a planner says otherwise.
+const HALF_LIFE: Duration = Duration::from_secs(600);
+
+/// How often the overlay hears of traffic, for its shortcuts.
+const REPORT_GAP: Duration = Duration::from_secs(1);
+
+/// The recent traffic from one node to another.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Flow {
+    /// The sender.
+    pub src: Id,
+    /// The destination.
+    pub dst: Id,
+    /// Payload bytes, which fade with age.
+    pub weight: f64,
+}
+
+/// Counts payloads only: neither the overlay's upkeep nor reports to a planner pass through here.
+pub struct Traffic {
+    me: Id,
+    started: Instant,
+    counts: Mutex<Counts>,
+    unreported: Mutex<HashMap<Id, u64>>,
+    active: Notify,
+}
+
+impl Traffic {
+    /// Empty counts for the node `me`.
+    pub fn new(me: Id) -> Self {
+        let counts = Mutex::new(Counts::new(HALF_LIFE));
+        Self {
+            me,
+            started: Instant::now(),
+            counts,
+            unreported: Mutex::default(),
+            active: Notify::new(),
+        }
+    }
+
+    /// Counts `bytes` sent to `node`.
+    pub fn count(&self, node: Id, bytes: usize) {
+        if node == self.me || bytes == 0 {
+            return;
+        }
+        self.counts
+            .lock()
+            .add(self.started.elapsed(), node, bytes as u64);
+        let mut unreported = self.unreported.lock();
+        if unreported.is_empty() {
+            self.active.notify_one();
+        }
+        if unreported.len() < limits::COUNTED_DESTINATIONS || unreported.contains_key(&node) {
+            *unreported.entry(node).or_default() += bytes as u64;
+        }
+    }
+
+    /// This node's row of the demand, heaviest first.
+    pub fn row(&self) -> Vec<(Id, f64)> {
+        self.counts.lock().rows(self.started.elapsed())
+    }
+
+    /// Follows a planner's wish, within reason.
+    pub fn set_half_life(&self, half_life: Duration) {
+        self.counts.lock().set_half_life(half_life.max(REPORT_GAP));
+    }
+
+    /// Tells the overlay what was sent, for as long as it listens. It sleeps while nothing is.
+    pub async fn report(&self, events: &mpsc::Sender<Event>) {
+        loop {
+            self.active.notified().await;
+            tokio::time::sleep(REPORT_GAP).await;
+            let sent = self.unreported.lock().drain().collect();
+            if events.send(Event::Traffic(sent)).await.is_err() {
+                return;
+            }
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! The bounds and timeouts that a user of a node can meet, each with its reason. The overlay's own
+//! are in [`laslin_overlay::limits`]. Their values may change in any release.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+pub use laslin_overlay::limits::{DIAL_TIMEOUT, HEARTBEAT, LINK_TIMEOUT, MAX_HOPS};
+
+const KIB: usize = 1 << 10;
+const MIB: usize = 1 << 20;
+
+// Connections and links
+
+/// Holds ten session datagrams, the most that quinn hands over at once.
+pub const LINK_FRAME: usize = 256 * KIB;
+/// A proof or a hello. Small, since anyone can make us read one.
+pub const HANDSHAKE_FRAME: usize = 32 * KIB;
+/// A peer's addresses are tried this far apart, so that the first one usually wins alone.
+pub const DIAL_STAGGER: Duration = Duration::from_millis(150);
+/// Less than a whole dial, so that a silent name server is reported as that.
+pub const NAME_LOOKUP: Duration = DIAL_TIMEOUT.saturating_sub(Duration::from_millis(500));
+/// Addresses taken from one DNS name.
+pub const RESOLVED_ADDRESSES: usize = 4;
+/// Inbound connections that are still in their TLS, Noise or QUIC handshake.
+pub const PENDING_CONNECTIONS: u32 = 128;
+/// Inbound connections that have not brought a hello. Past this, the oldest gives way.
+pub const PENDING_HELLOS: usize = 128;
+/// Inbound connections of every kind: a backstop above the link limit and the two before.
+pub const INBOUND_CONNECTIONS: u32 = 512;
+/// A link, identify and ping in each direction, and room for other implementations' habits.
+pub const CONNECTION_STREAMS: usize = 8;
+/// How long a closing link may take to hand over its last frames.
+pub const LINK_LINGER: Duration = Duration::from_secs(1);
+/// Packets queued for one link. It exceeds a stream's window, so that one flow alone loses nothing.
+pub const LINK_QUEUE: usize = 6 * MIB;
+/// Packets queued for all links together, so that many stalled peers cost no more than a few.
+pub const ALL_LINK_QUEUES: usize = 24 * MIB;
+/// Control frames queued for one link. A peer that lets this fill is not reading, and is dropped.
+pub const CONTROL_QUEUE: usize = 512 * KIB;
+/// Source and destination pairs queued apart on one link; more share a queue.
+pub const LINK_FLOWS: usize = 256;
+/// Dead-end notices, traces and descriptions that a node answers in a second.
+pub const ANSWERS_PER_SECOND: u32 = 2000;
+
+// Sessions
+
+/// A session datagram. Links are streams, so it can be large; quinn fails well above this.
+pub const DATAGRAM: u16 = 16_000;
+/// Datagrams in one packet.
+pub const DATAGRAMS_PER_PACKET: usize = 10;
+/// Packets waiting for the QUIC endpoint.
+pub const SESSION_BACKLOG: usize = 8 * MIB;
+/// A frame on a session stream.
+pub const SESSION_FRAME: usize = 64 * KIB;
+/// Sessions that we opened, and again sessions that others opened. The longest idle one gives way.
+pub const SESSIONS: usize = 1024;
+/// Inbound session handshakes. Past half of this, a source must first show that packets reach it.
+pub const SESSION_HANDSHAKES: usize = 256;
+/// One attempt at a session. A caller with more patience makes another.
+pub const SESSION_HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+/// Streams open at once in one session; more wait.
+pub const SESSION_STREAMS: u32 = 512;
+/// Streams that others have open to this node in all.
+pub const INBOUND_STREAMS: usize = 4096;
+/// Silence that ends a session, and the time after which an unused one is closed.
+pub const SESSION_IDLE: Duration = Duration::from_secs(30);
+/// Unread bytes on one stream, and so the most that it moves in a round trip.
+pub const STREAM_WINDOW: usize = 4 * MIB;
+/// Unread bytes in a session before any of its streams has been granted a window.
+pub const SESSION_WINDOW: usize = 64 * KIB;
+/// Streams that hold a full window at once although nobody here asked for them: messages and requests.
+pub const UNSOLICITED_WINDOWS: usize = 12;
+/// A peer that starts a frame or a payload must not pause for longer.
+pub const STREAM_STALL: Duration = Duration::from_secs(60);
+/// The shortest gap between two retransmission probes on a path that is silent.
+pub const RETRANSMISSION_PROBE: Duration = Duration::from_millis(150);
+/// The pause before a failed attempt is repeated, so that a quick failure does not spin.
+pub const RETRY_PAUSE: Duration = Duration::from_millis(150);
+
+// Messages, requests and streams
+
+/// The sizes that an inbox may have.
+pub const INBOX_SIZES: RangeInclusive<usize> = MIB..=2048 * MIB;
+/// Payloads are regrouped into batches of this size, so that a small inbox can take them.
+pub const BATCH_BYTES: usize = 128 * KIB;
+/// Bytes that one call keeps for sending again until they are acknowledged.
+pub const UNACKNOWLEDGED: usize = 4 * MIB;
+/// Messages that one receiver holds without acknowledging them.
+pub const LEASED_MESSAGES: u64 = 65_536;
+/// Bytes that one receiver holds without acknowledging them.
+pub const LEASED_BYTES: usize = 8 * MIB;
+/// Topics on which one sender has messages waiting.
+pub const TOPICS_PER_SENDER: usize = 1024;
+/// Unfinished channels remembered, so that a resumed one repeats nothing.
+pub const CHANNELS: usize = 8192;
+/// A refusal's reason, as text from a peer.
+pub const REASON: usize = 1024;
+/// A request up to this size can travel with its first frame, which saves a round trip.
+pub const SMALL_REQUEST: usize = 8 * KIB;
+/// A small request does so only if the session brought a reply this recently. That is too little
+/// time for the peer to restart, after which nobody could tell whether the request had run.
+pub const RECENTLY_ACTIVE: Duration = Duration::from_millis(100);
+/// Streams that wait for their listener to accept them. Further ones wait inside their session.
+pub const LISTEN_BACKLOG: usize = 128;
+
+// Predictions and calls
+
+/// The greatest cap on predictions, which lets an unbounded plan for the largest exact size through.
+pub const MAX_HEIGHT: u32 = 4096;
+/// The times between two reads of a prediction, or two plans.
+pub const INTERVALS: RangeInclusive<Duration> =
+    Duration::from_millis(100)..=Duration::from_secs(8 * 3600);
+/// A prediction file or response: a plan for 100,000 nodes fits.
+pub const PREDICTION_BYTES: u64 = 16 * MIB as u64;
+/// One attempt to read a prediction.
+pub const PREDICTION_TIMEOUT: Duration = Duration::from_secs(5);
+/// A config, identity, key or token file.
+pub const SMALL_FILE: u64 = MIB as u64;
+/// Destinations counted between two traffic reports.
+pub const COUNTED_DESTINATIONS: usize = 4096;
+/// The timeout of a call that gives none.
+pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
+/// The longest timeout of a call.
+pub const MAX_TIMEOUT: Duration = Duration::from_secs(24 * 3600);
+/// Nodes in one topology.
+pub const TOPOLOGY_NODES: usize = 10_000;
+/// Traces and descriptions awaited at once.
+pub const OPEN_QUESTIONS: usize = 1024;

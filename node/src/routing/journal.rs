@@ -1,0 +1,154 @@
+//! What operators are told, and what is counted, about links and the overlay.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use laslin_overlay::limits::MAX_BOOTSTRAP;
+use laslin_overlay::{Id, Note, Offense, State};
+use libp2p::Multiaddr;
+use parking_lot::Mutex;
+use tokio::sync::watch;
+use tracing::{debug, info, warn};
+
+use super::snapshot::Snapshot;
+use super::throttle::Throttle;
+use crate::metrics::{Metrics, Rejected};
+use crate::underlay::link::End;
+use crate::underlay::link::framing::ReadError;
+use crate::underlay::link::handshake::HandshakeError;
+use crate::wire::Endpoint;
+
+/// The log of the node's dealings with its peers.
+pub struct Journal {
+    pub(super) metrics: Arc<Metrics>,
+    snapshot: watch::Receiver<Snapshot>,
+    /// Why dials failed since the node was last joined: the latest reason for each address.
+    obstacles: Mutex<Vec<(String, String)>>,
+    /// Strangers must not be able to fill the log.
+    warnings: Mutex<Throttle>,
+}
+
+impl Journal {
+    /// A journal that counts in `metrics`.
+    pub fn new(metrics: Arc<Metrics>, snapshot: watch::Receiver<Snapshot>) -> Self {
+        let warnings = Mutex::new(Throttle::new(20, Duration::from_secs(60)));
+        Self {
+            metrics,
+            snapshot,
+            obstacles: Mutex::default(),
+            warnings,
+        }
+    }
+
+    /// Why the node has not joined yet.
+    pub fn problem(&self) -> String {
+        let obstacles = self.obstacles.lock();
+        let told = obstacles
+            .iter()
+            .map(|(address, reason)| format!("cannot link with {address}: {reason}"));
+        match told.take(3).collect::<Vec<_>>().join("; ") {
+            none if none.is_empty() => "waiting for neighbors to answer".into(),
+            problem => problem,
+        }
+    }
+
+    pub(super) fn dial_failed(&self, endpoints: &[Endpoint], reason: &str) {
+        let Some(address) = endpoints.first().map(Endpoint::to_string) else {
+            return;
+        };
+        if self.snapshot.borrow().state != State::Joining {
+            return debug!("cannot link with {address}: {reason}");
+        }
+        let mut obstacles = self.obstacles.lock();
+        if obstacles
+            .iter()
+            .any(|known| known.0 == address && known.1 == reason)
+        {
+            return;
+        }
+        self.warn(format_args!(
+            "cannot link with {address}: {reason}; still trying"
+        ));
+        obstacles.retain(|known| known.0 != address);
+        obstacles.insert(0, (address, reason.to_owned()));
+        obstacles.truncate(4 * MAX_BOOTSTRAP);
+    }
+
+    /// Counts a failed handshake, and says whether it was the peer's fault.
+    pub(super) fn count(&self, error: &HandshakeError) -> bool {
+        use HandshakeError::*;
+        self.metrics.rejected(match error {
+            Read(ReadError::Closed) | Write(_) | Itself => return false,
+            Read(ReadError::Malformed(_)) => Rejected::Malformed,
+            WeLackKey | TheyLackKey | WrongKey => Rejected::NetworkKey,
+            FalseId | SameKey => Rejected::FalseId,
+        });
+        true
+    }
+
+    pub(super) fn turned_away(&self, address: &Multiaddr, error: &HandshakeError) {
+        if self.count(error) {
+            self.warn(format_args!("turned away {address}: {error}"));
+        }
+    }
+
+    pub(super) fn link_ended(&self, node: Id, end: &End) {
+        match end {
+            End::Closed => debug!("the link to {node} closed"),
+            End::Silent => {
+                self.metrics.rejected(Rejected::Silent);
+                self.warn(format_args!("dropped the link to {node}: it fell silent"));
+            }
+            End::Malformed(malformed) => {
+                self.metrics.rejected(Rejected::Malformed);
+                self.warn(format_args!("dropped the link to {node}: {malformed}"));
+            }
+        }
+    }
+
+    pub(super) fn note(&self, note: Note) {
+        match note {
+            Note::Joined => {
+                self.obstacles.lock().clear();
+                info!("joined the overlay");
+            }
+            Note::Isolated => warn!("lost every neighbor; looking for the overlay again"),
+            Note::NeighborAdded(peer) => {
+                info!(node = %peer.id, height = %peer.height, "new neighbor")
+            }
+            Note::NeighborRemoved(node) => info!(%node, "no longer a neighbor"),
+            Note::NeighborLost(node) => {
+                self.metrics.neighbors_lost.inc();
+                warn!(%node, "lost a neighbor");
+            }
+            Note::ShortcutOpened(node) => info!(%node, "opened a shortcut"),
+            Note::ShortcutClosed(node) => info!(%node, "closed a shortcut"),
+            Note::HeightChanged(height) => info!(%height, "changed height"),
+            Note::Misbehaved { peer, offense } => {
+                self.metrics.rejected(match offense {
+                    Offense::FalseHints => Rejected::FalseHints,
+                    Offense::Flood => Rejected::Flood,
+                    Offense::Silence => Rejected::Silent,
+                });
+                self.warn(format_args!("dropped the link to {peer}: it {offense}"));
+            }
+            Note::HintsThrottled => drop(self.metrics.hints_throttled.inc()),
+            Note::Busy => self.metrics.rejected(Rejected::Crowded),
+            Note::IdDisputed(rival) => self.warn(format_args!(
+                "another daemon claims this node's id, from {}",
+                rival
+                    .addresses
+                    .first()
+                    .map_or("no address", |address| address.as_str())
+            )),
+        }
+    }
+
+    fn warn(&self, message: std::fmt::Arguments<'_>) {
+        if self.warnings.lock().allow() {
+            warn!("{message}");
+        } else {
+            debug!("{message}");
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! The node's place in the overlay: it drives the state machine, picks the next hop, and traces paths.
+
+mod connect;
+mod journal;
+mod membership;
+mod router;
+mod snapshot;
+pub mod survey;
+mod throttle;
+
+pub use self::connect::Connector;
+pub use self::journal::Journal;
+pub use self::membership::{EVENT_QUEUE, Membership};
+pub use self::router::{Delivery, Router};
+pub use self::snapshot::Snapshot;
+pub use self::survey::{Member, Topology, Trace};

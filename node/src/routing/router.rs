@@ -1,0 +1,225 @@
+//! Greedy forwarding. It runs on the task of whoever has the packet, and never waits.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use laslin_overlay::{Id, LinkId, Routes, Time};
+use parking_lot::{Mutex, RwLock};
+use tokio::sync::{oneshot, watch};
+
+use super::snapshot::Snapshot;
+use super::throttle::Throttle;
+use crate::limits;
+use crate::metrics::{Dropped, Metrics};
+use crate::underlay::link::Link;
+use crate::wire::link::{Notice, Packet};
+
+/// The callbacks by which the router hands this node's sessions what is theirs.
+pub struct Delivery {
+    /// Takes a session packet, or says why it was dropped.
+    pub packet: Box<dyn Fn(Packet) -> Result<(), Dropped> + Send + Sync>,
+    /// Hears that a packet for this id met a settled dead end.
+    pub no_such_node: Box<dyn Fn(Id) + Send + Sync>,
+}
+
+/// The routing table, and what becomes of packets that go no further.
+pub struct Router {
+    /// This node.
+    pub id: Id,
+    started: Instant,
+    routes: RwLock<Routes>,
+    links: RwLock<BTreeMap<LinkId, Arc<Link>>>,
+    sessions: Delivery,
+    snapshot: watch::Receiver<Snapshot>,
+    questions: Mutex<HashMap<u64, oneshot::Sender<Notice>>>,
+    answers: Mutex<Throttle>,
+    metrics: Arc<Metrics>,
+}
+
+impl Router {
+    /// A router with no links, which hands session packets for `id` to `sessions`.
+    pub fn new(
+        id: Id,
+        sessions: Delivery,
+        snapshot: watch::Receiver<Snapshot>,
+        metrics: Arc<Metrics>,
+    ) -> Self {
+        Self {
+            id,
+            started: Instant::now(),
+            routes: RwLock::default(),
+            links: RwLock::default(),
+            sessions,
+            snapshot,
+            questions: Mutex::default(),
+            answers: Mutex::new(Throttle::new(
+                limits::ANSWERS_PER_SECOND,
+                Duration::from_secs(1),
+            )),
+            metrics,
+        }
+    }
+
+    /// The clock that [`Routes`] are judged by.
+    pub fn now(&self) -> Time {
+        self.started.elapsed()
+    }
+
+    /// Replaces the table.
+    pub fn set_routes(&self, routes: Routes) {
+        *self.routes.write() = routes;
+    }
+
+    /// Makes a link available to the table.
+    pub fn add_link(&self, id: LinkId, link: Arc<Link>) {
+        self.links.write().insert(id, link);
+    }
+
+    /// Forgets a link that has ended.
+    pub fn remove_link(&self, id: LinkId) {
+        self.links.write().remove(&id);
+    }
+
+    /// An open link.
+    pub fn link(&self, id: LinkId) -> Option<Arc<Link>> {
+        self.links.read().get(&id).cloned()
+    }
+
+    /// Every open link.
+    pub fn links(&self) -> Vec<Arc<Link>> {
+        self.links.read().values().cloned().collect()
+    }
+
+    /// Takes a packet from a link or from this node one step further.
+    pub fn route(&self, mut packet: Packet) {
+        if packet.is_trace() {
+            let Ok(Some(Notice::Trace { number, mut path })) = Notice::decode(&packet) else {
+                return self.metrics.dropped(Dropped::Malformed, 1);
+            };
+            path.push(self.id);
+            packet.payload = Notice::Trace { number, path }
+                .packet(self.id, self.id)
+                .payload;
+        }
+        if packet.destination == self.id {
+            return self.arrive(packet);
+        }
+        if packet.hops >= limits::MAX_HOPS {
+            return self.metrics.dropped(Dropped::HopLimit, 1);
+        }
+        let next = self.routes.read().next_hop(packet.destination);
+        let Some(link) = next.and_then(|id| self.link(id)) else {
+            // A link that the table still names has only just died.
+            let settled_at = self.routes.read().settled_at().filter(|_| next.is_none());
+            return self.dead_end(&packet, settled_at.is_some_and(|time| time <= self.now()));
+        };
+        if packet.hops > 0 {
+            self.metrics.packets_forwarded.inc();
+            self.metrics
+                .bytes_forwarded
+                .inc_by(packet.payload.len() as u64);
+        }
+        packet.hops += 1;
+        self.metrics
+            .dropped(Dropped::QueueFull, link.outbox.forward(packet));
+    }
+
+    /// Sends the notice that `question` makes of a fresh number, and waits up to `patience` for the
+    /// one that answers it.
+    pub async fn ask(
+        &self,
+        node: Id,
+        question: impl FnOnce(u64) -> Notice,
+        patience: Duration,
+    ) -> Option<Notice> {
+        let number = rand::random();
+        let (answered, answer) = oneshot::channel();
+        let has_room = {
+            let mut questions = self.questions.lock();
+            questions.retain(|_, asker| !asker.is_closed());
+            questions.len() < limits::OPEN_QUESTIONS && questions.insert(number, answered).is_none()
+        };
+        if !has_room {
+            tokio::time::sleep(patience).await;
+            return None;
+        }
+        self.route(question(number).packet(self.id, node));
+        tokio::time::timeout(patience, answer).await.ok()?.ok()
+    }
+
+    fn arrive(&self, packet: Packet) {
+        if packet.is_session() {
+            self.metrics.hops.observe(packet.hops.into());
+            if let Err(reason) = (self.sessions.packet)(packet) {
+                self.metrics.dropped(reason, 1);
+            }
+            return;
+        }
+        let Ok(Some(notice)) = Notice::decode(&packet) else {
+            return self.metrics.dropped(Dropped::Malformed, 1);
+        };
+        match notice {
+            Notice::DeadEnd {
+                destination,
+                settled: true,
+            } => (self.sessions.no_such_node)(destination),
+            Notice::DeadEnd { .. } => {}
+            Notice::Trace { number, path } => {
+                self.answer(
+                    packet.source,
+                    Notice::Traced {
+                        number,
+                        path,
+                        settled: true,
+                    },
+                );
+            }
+            Notice::Describe { number } => {
+                let description = self.snapshot.borrow().description();
+                self.answer(
+                    packet.source,
+                    Notice::Described {
+                        number,
+                        description,
+                    },
+                );
+            }
+            Notice::Traced { number, .. } | Notice::Described { number, .. } => {
+                if let Some(asker) = self.questions.lock().remove(&number) {
+                    let _ = asker.send(notice);
+                }
+            }
+        }
+    }
+
+    /// Only sessions and traces are answered, so that one lost notice cannot cause another.
+    fn dead_end(&self, packet: &Packet, settled: bool) {
+        self.metrics.dropped(Dropped::DeadEnd, 1);
+        if packet.is_session() {
+            self.answer(
+                packet.source,
+                Notice::DeadEnd {
+                    destination: packet.destination,
+                    settled,
+                },
+            );
+        } else if let Ok(Some(Notice::Trace { number, path })) = Notice::decode(packet) {
+            self.answer(
+                packet.source,
+                Notice::Traced {
+                    number,
+                    path,
+                    settled,
+                },
+            );
+        }
+    }
+
+    fn answer(&self, asker: Id, notice: Notice) {
+        let allowed = self.answers.lock().allow();
+        if allowed {
+            self.route(notice.packet(self.id, asker));
+        }
+    }
+}

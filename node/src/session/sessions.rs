@@ -1,0 +1,63 @@
+//! The endpoint that all of a node's sessions share.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use quinn::Endpoint;
+use tracing::debug_span;
+
+use super::arrivals::Arrivals;
+use super::connection::Admission;
+use super::endpoint::endpoint;
+use super::inbound::Inbound;
+use super::outbound::Outbound;
+use super::socket::OverlaySocket;
+use crate::identity::Identity;
+use crate::metrics::Metrics;
+use crate::routing::Router;
+use crate::tasks::Tasks;
+use crate::underlay::tls::Tls;
+
+/// All of a node's sessions.
+pub struct Sessions {
+    endpoint: Endpoint,
+    /// Those that this node opens.
+    pub outbound: Arc<Outbound>,
+    /// Those that others open.
+    pub inbound: Arc<Inbound>,
+}
+
+impl Sessions {
+    /// Starts the endpoint. It reads `arrivals` and writes to `router`.
+    pub fn start(
+        identity: &Identity,
+        tls: Tls,
+        router: Arc<Router>,
+        arrivals: Arc<Arrivals>,
+        metrics: Arc<Metrics>,
+        tasks: &Tasks,
+    ) -> io::Result<Self> {
+        let id = router.id;
+        let socket = Arc::new(OverlaySocket::new(router, arrivals.clone()));
+        tasks.spawn(debug_span!("probes"), socket.clone().send_probes());
+        let endpoint = endpoint(identity, id, tls, socket, tasks).map_err(io::Error::other)?;
+        let admission = Arc::new(Admission::new(arrivals, metrics, tasks.clone()));
+        Ok(Self {
+            outbound: Arc::new(Outbound::new(endpoint.clone(), admission.clone())),
+            inbound: Arc::new(Inbound::new(endpoint.clone(), admission)),
+            endpoint,
+        })
+    }
+
+    /// The number of sessions, in both directions.
+    pub fn count(&self) -> usize {
+        self.outbound.count() + self.inbound.count()
+    }
+
+    /// Ends every session, and waits a moment for the peers to hear of it.
+    pub async fn close(&self) {
+        self.endpoint.close(0u32.into(), b"the node is stopping");
+        let _ = tokio::time::timeout(Duration::from_millis(200), self.endpoint.wait_idle()).await;
+    }
+}

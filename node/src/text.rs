@@ -1,0 +1,54 @@
+//! Text from outside the node, bounded in size: files that people write, and peers' words.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use bytesize::ByteSize;
+
+use crate::limits;
+
+/// A config, identity or secret file as text, in whatever encoding it was saved.
+pub fn read_file(path: &Path) -> io::Result<String> {
+    let bytes = read_at_most(File::open(path)?, limits::SMALL_FILE)?;
+    Ok(laslin_planner::text::decode(&bytes).to_string())
+}
+
+/// All of `source`, or an error as soon as it exceeds `limit`.
+pub(crate) fn read_at_most(source: impl Read, limit: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    source.take(limit + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > limit {
+        return Err(io::Error::other(format!(
+            "it is larger than {}",
+            ByteSize(limit)
+        )));
+    }
+    Ok(bytes)
+}
+
+/// A peer's text, cut short and with nothing in it that a terminal or a log would act on.
+pub fn printable(text: &str) -> String {
+    let mut safe = String::new();
+    for c in text.trim().chars() {
+        match c {
+            '"' | '\'' | '\\' => safe.push(c),
+            _ => safe.extend(c.escape_debug()),
+        }
+        if safe.len() >= limits::REASON {
+            break;
+        }
+    }
+    safe
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn peer_text_loses_its_control_characters_and_its_length() {
+        assert_eq!(printable("é\x1b[2J\n\"b\""), "é\\u{1b}[2J\\n\"b\"");
+        assert_eq!(printable(&"x".repeat(5000)).len(), limits::REASON);
+    }
+}

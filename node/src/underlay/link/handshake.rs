@@ -1,0 +1,168 @@
+//! The start of a link: proofs of membership, then hellos.
+
+use std::io;
+
+use futures::AsyncWriteExt;
+use laslin_overlay::Peer;
+use laslin_proto::wire::rejection::Reason;
+use libp2p::PeerId;
+
+use super::framing::{ReadError, read_frame, write_frame};
+use crate::identity::Secret;
+use crate::identity::may_claim;
+use crate::limits;
+use crate::underlay::transport::Connection;
+use crate::wire::Malformed;
+use crate::wire::link::Frame;
+
+/// Which end of a connection speaks.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Dialer = 0,
+    Listener = 1,
+}
+
+/// A node's introduction.
+#[derive(Debug, Clone)]
+pub struct Hello {
+    pub peer: Peer,
+    pub contacts: Vec<Peer>,
+}
+
+/// What a node needs to prove itself.
+#[derive(Debug, Clone)]
+pub struct Credentials {
+    /// Its own key.
+    pub key: PeerId,
+    /// `None` in an open network.
+    pub network_key: Option<Secret>,
+}
+
+/// Why a connection did not become a link. Each reads as the end of "cannot link with ADDRESS: ".
+#[derive(Debug, thiserror::Error)]
+pub enum HandshakeError {
+    #[error(transparent)]
+    Read(#[from] ReadError),
+    #[error("the connection failed: {0}")]
+    Write(#[from] io::Error),
+    #[error("its network is private, and this node has no network key; give it --network-key-file")]
+    WeLackKey,
+    #[error("it has no network key, and this node has one")]
+    TheyLackKey,
+    #[error("its network key differs from this node's; give both the same --network-key-file")]
+    WrongKey,
+    #[error("it claims an id that its key does not stand for")]
+    FalseId,
+    #[error("it is this very daemon")]
+    Itself,
+    #[error("it has this node's key under another id; give each node a data directory of its own")]
+    SameKey,
+}
+
+impl Credentials {
+    /// What the end in `role` sends to prove that it holds the network key.
+    pub fn proof(&self, role: Role, remote: &PeerId) -> Vec<u8> {
+        let statement = statement(role, &self.key, remote);
+        self.network_key
+            .as_ref()
+            .map_or(Vec::new(), |key| key.sign(&statement))
+    }
+
+    /// Shakes hands, and returns the other end's hello. It has no timeout of its own.
+    pub async fn shake_hands(
+        &self,
+        connection: &mut Connection,
+        role: Role,
+        hello: Hello,
+    ) -> Result<Hello, HandshakeError> {
+        let proof = Frame::Proof(self.proof(role, &connection.key).into());
+        if role == Role::Dialer {
+            write_frame(&mut connection.stream, proof).await?;
+            self.check_proof(connection, Role::Listener).await?;
+        } else {
+            self.check_proof(connection, Role::Dialer).await?;
+            write_frame(&mut connection.stream, proof).await?;
+        }
+
+        let Hello { peer: me, contacts } = hello;
+        write_frame(
+            &mut connection.stream,
+            Frame::Hello {
+                peer: me.clone(),
+                contacts,
+            },
+        )
+        .await?;
+        let Frame::Hello { peer, contacts } = next_frame(connection).await? else {
+            return Err(ReadError::from(Malformed("expected a hello")).into());
+        };
+        let error = match connection.key == self.key {
+            _ if !may_claim(&connection.key, peer.id) => HandshakeError::FalseId,
+            true if peer.run == me.run => HandshakeError::Itself,
+            true if peer.id != me.id => HandshakeError::SameKey,
+            _ => return Ok(Hello { peer, contacts }),
+        };
+        hang_up(connection).await;
+        Err(error)
+    }
+
+    async fn check_proof(
+        &self,
+        connection: &mut Connection,
+        speaker: Role,
+    ) -> Result<(), HandshakeError> {
+        let mac = match next_frame(connection).await? {
+            Frame::Proof(mac) => mac,
+            Frame::Rejection(Reason::KeyNeeded) => return Err(HandshakeError::WeLackKey),
+            Frame::Rejection(Reason::OpenNetwork) => return Err(HandshakeError::TheyLackKey),
+            Frame::Rejection(_) => return Err(HandshakeError::WrongKey),
+            _ => return Err(ReadError::from(Malformed("expected a proof")).into()),
+        };
+        let (reason, error) = match &self.network_key {
+            None if mac.is_empty() => return Ok(()),
+            None => (Reason::OpenNetwork, HandshakeError::WeLackKey),
+            Some(_) if mac.is_empty() => (Reason::KeyNeeded, HandshakeError::TheyLackKey),
+            Some(key) if key.verifies(&statement(speaker, &connection.key, &self.key), &mac) => {
+                return Ok(());
+            }
+            Some(_) => (Reason::WrongKey, HandshakeError::WrongKey),
+        };
+        write_frame(&mut connection.stream, Frame::Rejection(reason)).await?;
+        hang_up(connection).await;
+        Err(error)
+    }
+}
+
+/// Lets the other end read our last frame, which closing the connection at once could lose.
+async fn hang_up(connection: &mut Connection) {
+    let _ = tokio::time::timeout(limits::LINK_LINGER, async {
+        let _ = connection.stream.close().await;
+        next_frame(connection).await
+    })
+    .await;
+}
+
+/// What a proof signs. The role keeps it from being reflected, and the two keys, which the
+/// connection has authenticated, keep it from being replayed.
+fn statement(role: Role, speaker: &PeerId, hearer: &PeerId) -> Vec<u8> {
+    let (dialer, listener) = match role {
+        Role::Dialer => (speaker, hearer),
+        Role::Listener => (hearer, speaker),
+    };
+    [
+        &b"laslin link proof 1"[..],
+        &[role as u8],
+        &dialer.to_bytes(),
+        &listener.to_bytes(),
+    ]
+    .concat()
+}
+
+async fn next_frame(connection: &mut Connection) -> Result<Frame, ReadError> {
+    loop {
+        match read_frame(&mut connection.stream, limits::HANDSHAKE_FRAME, |_| ()).await? {
+            Frame::Unknown => tokio::task::yield_now().await,
+            frame => return Ok(frame),
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! One link: its handshake, its queue, and the task that reads and writes it.
+
+pub mod framing;
+pub mod handshake;
+mod heartbeat;
+mod outbox;
+mod pump;
+mod queue;
+
+pub use self::outbox::Backlog;
+pub use self::pump::{End, Link};

@@ -1,0 +1,5 @@
+//! Connections to adjacent nodes: addresses, listeners, dials, TLS, links and their queues.
+
+pub mod link;
+pub mod tls;
+pub mod transport;

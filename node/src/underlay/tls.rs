@@ -1,0 +1,248 @@
+//! libp2p's TLS 1.3 handshake, for links and sessions.
+//!
+//! libp2p-tls makes and checks the certificates. The rustls settings are ours because its own put
+//! ChaCha20 first, which is several times slower than AES-GCM on processors with AES instructions,
+//! and write session keys to `SSLKEYLOGFILE`.
+
+use std::sync::Arc;
+
+use libp2p::PeerId;
+use libp2p::identity::Keypair;
+use libp2p::tls::certificate;
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::crypto::aws_lc_rs::{cipher_suite, default_provider};
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::{
+    CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error, ServerConfig,
+    SignatureScheme,
+};
+
+/// libp2p checks keys, not names; an unspecified address keeps the name off the wire.
+pub const NO_NAME: &str = "0.0.0.0";
+
+/// Both roles of one key.
+#[derive(Clone)]
+pub struct Tls {
+    /// For connections that we open.
+    pub client: Arc<ClientConfig>,
+    /// For connections that we accept.
+    pub server: Arc<ServerConfig>,
+}
+
+impl Tls {
+    /// Makes a certificate that `keypair` vouches for.
+    pub fn new(keypair: &Keypair) -> Result<Self, Error> {
+        let (certificate, key) =
+            certificate::generate(keypair).map_err(|error| Error::General(error.to_string()))?;
+        let key = default_provider().key_provider.load_private_key(key)?;
+        Self::presenting(CertifiedKey::new(vec![certificate], key))
+    }
+
+    /// The same, offering the application protocol `name` ahead of libp2p's own.
+    pub fn preferring(&self, name: &str) -> Self {
+        let (mut client, mut server) = ((*self.client).clone(), (*self.server).clone());
+        client.alpn_protocols.insert(0, name.into());
+        server.alpn_protocols.insert(0, name.into());
+        Self {
+            client: Arc::new(client),
+            server: Arc::new(server),
+        }
+    }
+
+    fn presenting(certified: CertifiedKey) -> Result<Self, Error> {
+        let mut provider = default_provider();
+        provider.cipher_suites = vec![
+            cipher_suite::TLS13_AES_128_GCM_SHA256,
+            cipher_suite::TLS13_AES_256_GCM_SHA384,
+            cipher_suite::TLS13_CHACHA20_POLY1305_SHA256,
+        ];
+        let provider = Arc::new(provider);
+        let certified = Arc::new(SingleCertAndKey::from(certified));
+        let versions = [&rustls::version::TLS13];
+
+        let mut client = ClientConfig::builder_with_provider(provider.clone())
+            .with_protocol_versions(&versions)?
+            .dangerous()
+            .with_custom_certificate_verifier(Arc::new(AnyPeer))
+            .with_client_cert_resolver(certified.clone());
+        client.alpn_protocols = vec![b"libp2p".to_vec()];
+        client.resumption = rustls::client::Resumption::disabled();
+
+        let mut server = ServerConfig::builder_with_provider(provider)
+            .with_protocol_versions(&versions)?
+            .with_client_cert_verifier(Arc::new(AnyPeer))
+            .with_cert_resolver(certified);
+        server.alpn_protocols = client.alpn_protocols.clone();
+        server.send_tls13_tickets = 0;
+
+        Ok(Self {
+            client: Arc::new(client),
+            server: Arc::new(server),
+        })
+    }
+}
+
+/// The key behind the certificates of a finished handshake.
+pub fn peer_id(certificates: &[CertificateDer<'_>]) -> Option<PeerId> {
+    let [only] = certificates else { return None };
+    Some(certificate::parse(only).ok()?.peer_id())
+}
+
+/// Accepts every peer that holds the key of a well-formed libp2p certificate. Whether it is the
+/// right peer is for the caller to check, with [`peer_id`].
+#[derive(Debug)]
+struct AnyPeer;
+
+const BAD_CERTIFICATE: Error = Error::InvalidCertificate(CertificateError::BadSignature);
+
+/// The certificate itself is checked in [`check_signature`], which every handshake goes through.
+fn check_chain(intermediates: &[CertificateDer<'_>]) -> Result<(), Error> {
+    intermediates
+        .is_empty()
+        .then_some(())
+        .ok_or(BAD_CERTIFICATE)
+}
+
+fn check_signature(
+    message: &[u8],
+    presented: &CertificateDer<'_>,
+    signed: &DigitallySignedStruct,
+) -> Result<HandshakeSignatureValid, Error> {
+    let parsed = certificate::parse(presented).map_err(|_| BAD_CERTIFICATE)?;
+    parsed
+        .verify_signature(signed.scheme, message, signed.signature())
+        .map(|()| HandshakeSignatureValid::assertion())
+        .map_err(|_| BAD_CERTIFICATE)
+}
+
+/// The three methods that rustls asks of both kinds of verifier.
+macro_rules! signature_checks {
+    () => {
+        fn verify_tls12_signature(
+            &self,
+            _: &[u8],
+            _: &CertificateDer<'_>,
+            _: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, Error> {
+            Err(BAD_CERTIFICATE)
+        }
+
+        fn verify_tls13_signature(
+            &self,
+            message: &[u8],
+            presented: &CertificateDer<'_>,
+            signed: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, Error> {
+            check_signature(message, presented, signed)
+        }
+
+        fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+            default_provider()
+                .signature_verification_algorithms
+                .supported_schemes()
+        }
+    };
+}
+
+impl ServerCertVerifier for AnyPeer {
+    fn verify_server_cert(
+        &self,
+        _: &CertificateDer<'_>,
+        intermediates: &[CertificateDer<'_>],
+        _: &ServerName<'_>,
+        _: &[u8],
+        _: UnixTime,
+    ) -> Result<ServerCertVerified, Error> {
+        check_chain(intermediates).map(|()| ServerCertVerified::assertion())
+    }
+
+    signature_checks!();
+}
+
+impl ClientCertVerifier for AnyPeer {
+    fn root_hint_subjects(&self) -> &[DistinguishedName] {
+        &[]
+    }
+
+    fn verify_client_cert(
+        &self,
+        _: &CertificateDer<'_>,
+        intermediates: &[CertificateDer<'_>],
+        _: UnixTime,
+    ) -> Result<ClientCertVerified, Error> {
+        check_chain(intermediates).map(|()| ClientCertVerified::assertion())
+    }
+
+    signature_checks!();
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_rustls::{TlsAcceptor, TlsConnector};
+    use tokio_util::compat::TokioAsyncReadCompatExt;
+
+    use super::*;
+
+    /// The client's key as the server sees it, if both ends finish the handshake.
+    async fn handshake(client: Arc<ClientConfig>, server: Arc<ServerConfig>) -> Option<PeerId> {
+        let (near, far) = tokio::io::duplex(1 << 16);
+        let name = ServerName::try_from(NO_NAME).unwrap();
+        let (_, accepted) = tokio::try_join!(
+            TlsConnector::from(client).connect(name, near.compat()),
+            TlsAcceptor::from(server).accept(far.compat()),
+        )
+        .ok()?;
+        accepted
+            .get_ref()
+            .1
+            .peer_certificates()
+            .map(|chain| peer_id(chain).unwrap())
+    }
+
+    fn forged(change: impl Fn(&mut Vec<CertificateDer<'static>>)) -> Tls {
+        let (own, key) = certificate::generate(&Keypair::generate_ed25519()).unwrap();
+        let key = default_provider()
+            .key_provider
+            .load_private_key(key)
+            .unwrap();
+        let mut chain = vec![own];
+        change(&mut chain);
+        Tls::presenting(CertifiedKey::new(chain, key)).unwrap()
+    }
+
+    #[tokio::test]
+    async fn stock_libp2p_tls_is_understood_in_both_roles() {
+        let key = Keypair::generate_ed25519();
+        let ours = Tls::new(&key).unwrap();
+        let client = libp2p::tls::make_client_config(&key, None).unwrap();
+        let server = libp2p::tls::make_server_config(&key).unwrap();
+        let expected = Some(key.public().to_peer_id());
+        assert_eq!(handshake(client.into(), ours.server).await, expected);
+        assert_eq!(handshake(ours.client, server.into()).await, expected);
+    }
+
+    #[tokio::test]
+    async fn stolen_altered_and_chained_certificates_fail_in_both_roles() {
+        let honest = Tls::new(&Keypair::generate_ed25519()).unwrap();
+        let (stolen, _) = certificate::generate(&Keypair::generate_ed25519()).unwrap();
+        assert!(
+            handshake(forged(|_| ()).client, honest.server.clone())
+                .await
+                .is_some()
+        );
+        for liar in [
+            forged(|chain| chain[0] = stolen.clone()),
+            forged(|chain| chain.push(stolen.clone())),
+            forged(|chain| {
+                let mut bytes = chain[0].to_vec();
+                *bytes.last_mut().unwrap() ^= 1;
+                chain[0] = bytes.into();
+            }),
+        ] {
+            assert_eq!(handshake(liar.client, honest.server.clone()).await, None);
+            assert_eq!(handshake(honest.client.clone(), liar.server).await, None);
+        }
+    }
+}

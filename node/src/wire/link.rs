@@ -1,0 +1,308 @@
+//! Link frames, and the packets inside them.
+
+use bytes::{BufMut, Bytes, BytesMut};
+use laslin_overlay::limits::{MAX_CONTACTS, MAX_LINKS};
+use laslin_overlay::{Height, Id, Message, Peer};
+use laslin_proto::wire as pb;
+use laslin_proto::wire::frame::Kind;
+use laslin_proto::wire::packet::Kind as PacketKind;
+use laslin_proto::wire::rejection::Reason;
+use prost::Message as _;
+use prost::encoding::encode_varint;
+
+use super::codec::{Malformed, ensure, get_id, put_frame, put_id};
+use super::overlay::{get_message, get_peer, get_peers, put_message, put_peer, put_peers};
+use crate::limits;
+
+/// One frame of a link. `link.proto` describes each kind.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Frame {
+    Proof(Bytes),
+    Rejection(Reason),
+    Hello {
+        peer: Peer,
+        contacts: Vec<Peer>,
+    },
+    Heartbeat(pb::Heartbeat),
+    Control(Message),
+    Packet(Packet),
+    /// From a later release.
+    Unknown,
+}
+
+impl Frame {
+    /// Parses a frame without its length. A packet's payload shares `bytes`.
+    pub fn decode(bytes: Bytes) -> Result<Self, Malformed> {
+        Ok(match pb::Frame::decode(bytes)?.kind {
+            None => Self::Unknown,
+            Some(Kind::Proof(proof)) => Self::Proof(proof.mac),
+            Some(Kind::Rejection(rejection)) => Self::Rejection(rejection.reason()),
+            Some(Kind::Hello(hello)) => Self::Hello {
+                peer: get_peer(hello.peer)?,
+                contacts: get_peers(hello.contacts, MAX_CONTACTS)?,
+            },
+            Some(Kind::Heartbeat(heartbeat)) => Self::Heartbeat(heartbeat),
+            Some(Kind::Control(control)) => {
+                get_message(control)?.map_or(Self::Unknown, Self::Control)
+            }
+            Some(Kind::Packet(packet)) => Self::Packet(Packet {
+                source: get_id(packet.source)?,
+                destination: get_id(packet.destination)?,
+                hops: packet.hops,
+                kind: packet.kind,
+                stride: packet.stride,
+                payload: packet.payload,
+            }),
+        })
+    }
+
+    /// Appends the frame and its length.
+    pub fn encode(self, buffer: &mut BytesMut) {
+        let kind = match self {
+            Self::Unknown => None,
+            Self::Proof(mac) => Some(Kind::Proof(pb::Proof { mac })),
+            Self::Rejection(reason) => Some(Kind::Rejection(pb::Rejection {
+                reason: reason.into(),
+            })),
+            Self::Hello { peer, contacts } => Some(Kind::Hello(pb::Hello {
+                peer: Some(put_peer(&peer)),
+                contacts: put_peers(&contacts),
+            })),
+            Self::Heartbeat(heartbeat) => Some(Kind::Heartbeat(heartbeat)),
+            Self::Control(message) => Some(Kind::Control(put_message(&message))),
+            Self::Packet(packet) => {
+                packet.encode_head(buffer);
+                return buffer.extend_from_slice(&packet.payload);
+            }
+        };
+        put_frame(&pb::Frame { kind }, buffer);
+    }
+}
+
+/// What the overlay carries. A forwarder looks at nothing but the addresses and a trace.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Packet {
+    pub source: Id,
+    pub destination: Id,
+    pub hops: u32,
+    /// A number, not an enum, so that kinds from later releases pass through.
+    pub kind: i32,
+    pub stride: u32,
+    pub payload: Bytes,
+}
+
+impl Packet {
+    /// QUIC datagrams of `stride` bytes each.
+    pub fn session(source: Id, destination: Id, stride: usize, payload: Bytes) -> Self {
+        let kind = PacketKind::Session.into();
+        Self {
+            source,
+            destination,
+            hops: 0,
+            kind,
+            stride: stride as u32,
+            payload,
+        }
+    }
+
+    /// Appends all of the packet's frame that comes before the payload, which can then be written
+    /// from where it lies.
+    pub fn encode_head(&self, buffer: &mut BytesMut) {
+        /// The key of `Frame.packet` and of `Packet.payload`: field 6, with a length.
+        const KEY: u8 = 6 << 3 | 2;
+        let field_length = |length| 1 + prost::length_delimiter_len(length) + length;
+        let fields = pb::Packet {
+            source: Some(put_id(self.source)),
+            destination: Some(put_id(self.destination)),
+            hops: self.hops,
+            kind: self.kind,
+            stride: self.stride,
+            payload: Bytes::new(),
+        };
+        let length = fields.encoded_len() + field_length(self.payload.len());
+        buffer.reserve(128);
+        buffer.put_u32(field_length(length) as u32);
+        buffer.put_u8(KEY);
+        encode_varint(length as u64, buffer);
+        fields.encode_raw(buffer);
+        buffer.put_u8(KEY);
+        encode_varint(self.payload.len() as u64, buffer);
+    }
+
+    /// Whether the payload is QUIC datagrams.
+    pub fn is_session(&self) -> bool {
+        self.kind == PacketKind::Session as i32
+    }
+
+    /// Whether each node on the way adds itself to the payload.
+    pub fn is_trace(&self) -> bool {
+        self.kind == PacketKind::Trace as i32
+    }
+}
+
+/// The payload of a packet that is not part of a session.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Notice {
+    DeadEnd {
+        destination: Id,
+        settled: bool,
+    },
+    Trace {
+        number: u64,
+        path: Vec<Id>,
+    },
+    Traced {
+        number: u64,
+        path: Vec<Id>,
+        settled: bool,
+    },
+    Describe {
+        number: u64,
+    },
+    Described {
+        number: u64,
+        description: Description,
+    },
+}
+
+/// A node's height and links.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Description {
+    pub height: Height,
+    pub neighbors: Vec<(Id, Height)>,
+    pub shortcuts: Vec<(Id, Height)>,
+}
+
+impl Notice {
+    /// The notice in `packet`, or `None` if it is of another kind.
+    pub fn decode(packet: &Packet) -> Result<Option<Self>, Malformed> {
+        let payload = &packet.payload[..];
+        let Ok(kind) = PacketKind::try_from(packet.kind) else {
+            return Ok(None);
+        };
+        Ok(Some(match kind {
+            PacketKind::Session => return Ok(None),
+            PacketKind::DeadEnd => {
+                let dead_end = pb::DeadEnd::decode(payload)?;
+                Self::DeadEnd {
+                    destination: get_id(dead_end.destination)?,
+                    settled: dead_end.settled,
+                }
+            }
+            PacketKind::Trace | PacketKind::Traced => {
+                let pb::Trace {
+                    number,
+                    path,
+                    settled,
+                } = pb::Trace::decode(payload)?;
+                ensure(path.len() <= limits::MAX_HOPS as usize + 1, "path too long")?;
+                let path = path
+                    .into_iter()
+                    .map(Some)
+                    .map(get_id)
+                    .collect::<Result<_, _>>()?;
+                match kind {
+                    PacketKind::Trace => Self::Trace { number, path },
+                    _ => Self::Traced {
+                        number,
+                        path,
+                        settled,
+                    },
+                }
+            }
+            PacketKind::Describe => Self::Describe {
+                number: pb::Description::decode(payload)?.number,
+            },
+            PacketKind::Described => {
+                let described = pb::Description::decode(payload)?;
+                let description = Description {
+                    height: Height::from_bits(described.height),
+                    neighbors: get_links(described.neighbors)?,
+                    shortcuts: get_links(described.shortcuts)?,
+                };
+                Self::Described {
+                    number: described.number,
+                    description,
+                }
+            }
+        }))
+    }
+
+    /// A packet that carries the notice.
+    pub fn packet(self, source: Id, destination: Id) -> Packet {
+        let trace = |number, path: Vec<Id>, settled| {
+            let path = path.into_iter().map(put_id).collect();
+            pb::Trace {
+                number,
+                path,
+                settled,
+            }
+            .encode_to_vec()
+        };
+        let (kind, payload) = match self {
+            Self::DeadEnd {
+                destination,
+                settled,
+            } => {
+                let destination = Some(put_id(destination));
+                (
+                    PacketKind::DeadEnd,
+                    pb::DeadEnd {
+                        destination,
+                        settled,
+                    }
+                    .encode_to_vec(),
+                )
+            }
+            Self::Trace { number, path } => (PacketKind::Trace, trace(number, path, false)),
+            Self::Traced {
+                number,
+                path,
+                settled,
+            } => (PacketKind::Traced, trace(number, path, settled)),
+            Self::Describe { number } => {
+                let question = pb::Description {
+                    number,
+                    ..Default::default()
+                };
+                (PacketKind::Describe, question.encode_to_vec())
+            }
+            Self::Described {
+                number,
+                description,
+            } => {
+                let answer = pb::Description {
+                    number,
+                    height: description.height.to_bits(),
+                    neighbors: put_links(&description.neighbors),
+                    shortcuts: put_links(&description.shortcuts),
+                };
+                (PacketKind::Described, answer.encode_to_vec())
+            }
+        };
+        Packet {
+            source,
+            destination,
+            hops: 0,
+            kind: kind.into(),
+            stride: 0,
+            payload: payload.into(),
+        }
+    }
+}
+
+fn put_links(links: &[(Id, Height)]) -> Vec<pb::description::Link> {
+    let link = |&(id, height): &(Id, Height)| pb::description::Link {
+        id: Some(put_id(id)),
+        height: height.to_bits(),
+    };
+    links.iter().map(link).collect()
+}
+
+fn get_links(links: Vec<pb::description::Link>) -> Result<Vec<(Id, Height)>, Malformed> {
+    ensure(links.len() <= MAX_LINKS, "too many links")?;
+    links
+        .into_iter()
+        .map(|link| Ok((get_id(link.id)?, Height::from_bits(link.height))))
+        .collect()
+}

@@ -1,0 +1,12 @@
+//! Bytes from peers, parsed once into values that cannot be invalid, and back.
+
+mod batch;
+mod codec;
+mod endpoint;
+pub mod link;
+pub mod overlay;
+pub mod session;
+
+pub use self::batch::Batch;
+pub use self::codec::{Malformed, frame_length, get_id, put_id};
+pub use self::endpoint::{Endpoint, ParseEndpointError};

@@ -1,0 +1,7 @@
+//! Tests of the library, with nodes inside the test's own process.
+
+mod calls;
+mod decoders;
+mod harness;
+mod layers;
+mod multiplexed;
