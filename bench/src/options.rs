@@ -11,7 +11,7 @@ use libp2p::Multiaddr;
 /// Measures LASLiN beside Yggdrasil, a libp2p relay and a plain TCP relay, across three hops.
 ///
 /// The tables go to standard output as Markdown, and progress to standard error. The exit code is 1
-/// if a measurement failed or a byte went missing. A missed target is not a failure.
+/// if a measurement failed or a byte went missing.
 #[derive(Parser)]
 #[command(name = "bench/run.sh", disable_help_subcommand = true)]
 pub struct Options {

@@ -70,7 +70,7 @@ impl Metric {
 }
 
 /// Three significant digits, or all that stand before the point, with commas between thousands.
-pub fn figure(value: f64) -> String {
+fn figure(value: f64) -> String {
     if value == 0.0 || !value.is_finite() {
         return value.to_string();
     }

@@ -2,7 +2,6 @@
 
 mod metric;
 pub mod setting;
-mod targets;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -60,11 +59,6 @@ impl Report {
         self.failed
     }
 
-    fn median(&self, metric: Metric, contender: Contender) -> Option<f64> {
-        let samples = self.samples.get(&(metric, contender))?;
-        Some(quantile(samples, 0.5))
-    }
-
     fn cell(&self, metric: Metric, contender: Contender) -> String {
         let Some(samples) = self.samples.get(&(metric, contender)) else {
             return String::new();
@@ -96,7 +90,6 @@ impl fmt::Display for Report {
             }
             writeln!(f)?;
         }
-        targets::write(self, f)?;
         self.notes
             .iter()
             .try_for_each(|note| writeln!(f, "{note}\n"))
@@ -127,31 +120,18 @@ mod tests {
     }
 
     #[test]
-    fn targets_are_judged_on_medians_in_the_right_direction() {
+    fn a_cell_has_the_median_and_the_range() {
         let mut report = Report::default();
         report.add(
             Laslin,
             &[100e6, 300e6, 900e6].map(|rate| (Metric::Bulk, rate)),
         );
-        report.add(
-            Laslin,
-            &[
-                (Metric::RoundTrip, 3e-4),
-                (Metric::Killed, 0.6),
-                (Metric::Delayed, 1e6),
-            ],
-        );
-        report.add(
-            Yggdrasil,
-            &[(Metric::Bulk, 100e6), (Metric::RoundTrip, 5e-4)],
-        );
+        report.add(Laslin, &[(Metric::Killed, 0.6)]);
+        report.add(Yggdrasil, &[(Metric::Bulk, 100e6)]);
         let text = report.to_string();
         for row in [
             "| Bulk throughput | MB/s | 300 (100–900) | 100 |",
-            "| 2.5 times Yggdrasil | 3.00 times | met |",
-            "| half of Yggdrasil | 0.600 times | **missed** |",
-            "| 0.5 s | 0.600 s | **missed** |",
-            "| no worse than Yggdrasil |  | peer not measured |",
+            "| Outage when a forwarder is killed | s | 0.600 |  |",
         ] {
             assert!(text.contains(row), "no {row} in\n{text}");
         }
