@@ -13,8 +13,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use nix::sys::socket::{MsgFlags, MultiHeaders, SockaddrIn6, recvmmsg, sendmmsg};
 
+use super::flow::{Echo, Flow, Gauge};
 use super::pattern::{self, SMALL};
-use super::{Echo, Flow, Gauge};
 use crate::process::PATIENCE;
 
 /// Packets in one system call.

@@ -10,6 +10,9 @@ use anyhow::{Context, Result, bail, ensure};
 
 use crate::process::{PATIENCE, wait_until};
 
+/// Sends the small message with the given number to the far end, and returns once it is back.
+pub type Echo = Box<dyn FnMut(u64) -> Result<()>>;
+
 /// What the two ends share with whoever watches them. It counts messages, or bytes of a bulk flow.
 #[derive(Default)]
 pub struct Gauge {

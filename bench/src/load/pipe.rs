@@ -11,8 +11,9 @@ use socket2::SockRef;
 use tokio::io::{AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio_util::codec::{FramedRead, FramedWrite, LengthDelimitedCodec};
 
+use super::flow::{Echo, Flow, Gauge};
 use super::pattern::{self, CHUNK, SMALL};
-use super::{Echo, Flow, Gauge, runtime};
+use super::runtime::runtime;
 use crate::network::Host;
 use crate::process::PATIENCE;
 

@@ -11,7 +11,7 @@ use anyhow::{Context, Result};
 use nix::poll::{PollFd, PollFlags, ppoll};
 use tun_rs::{DeviceBuilder, Layer, SyncDevice};
 
-use super::Namespace;
+use super::namespace::Namespace;
 
 /// Bytes on their way in one direction: 5 GB/s at 25 ms.
 const IN_FLIGHT: usize = 128 << 20;

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use laslin_client::{Error, ErrorKind};
 
-use crate::output;
+use crate::output::{self, OutputClosed};
 
 pub const HELP: &str = "\
 Exit codes:
@@ -14,16 +14,10 @@ Exit codes:
   2  wrong usage or a bad input file   6  no daemon
   3  no such node";
 
-/// An early end that needs no message.
+/// A signal came before the work was done. The process exits with 130 and prints no message.
 #[derive(Debug, thiserror::Error)]
-pub enum Quiet {
-    /// Whoever read the output has seen enough, as `head` does.
-    #[error("standard output was closed")]
-    OutputClosed,
-    /// A signal came before the work was done.
-    #[error("interrupted")]
-    Interrupted,
-}
+#[error("interrupted")]
+pub struct Interrupted;
 
 /// An error that ends the process with the exit code of `kind`.
 pub fn failure(kind: ErrorKind, message: impl Display) -> anyhow::Error {
@@ -39,11 +33,13 @@ pub fn report(outcome: anyhow::Result<()>) -> ExitCode {
     let Err(error) = outcome else {
         return ExitCode::SUCCESS;
     };
-    match error.downcast_ref() {
-        Some(Quiet::OutputClosed) => return ExitCode::SUCCESS,
-        Some(Quiet::Interrupted) => return ExitCode::from(130),
-        None => output::note(format_args!("{error:#}")),
+    if error.is::<OutputClosed>() {
+        return ExitCode::SUCCESS;
     }
+    if error.is::<Interrupted>() {
+        return ExitCode::from(130);
+    }
+    output::note(format_args!("{error:#}"));
     let kind = error.downcast_ref().map_or(ErrorKind::Other, Error::kind);
     ExitCode::from(kind.exit_code())
 }

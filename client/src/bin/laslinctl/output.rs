@@ -9,10 +9,13 @@ use base64::prelude::BASE64_STANDARD;
 use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
-use crate::exit::Quiet;
-
 /// A longer cell pushes the rest of its own row aside, and no other.
 const WIDEST_COLUMN: usize = 120;
+
+/// The reader of standard output closed it early, as `head` does. That is not a failure.
+#[derive(Debug, thiserror::Error)]
+#[error("standard output was closed")]
+pub struct OutputClosed;
 
 /// Writes a line to standard output. Unlike `println!`, it does not panic on a closed pipe.
 pub fn line(text: impl Display) -> Result<()> {
@@ -35,7 +38,7 @@ pub fn bytes(bytes: &[u8]) -> Result<()> {
 
 pub fn write_error(error: io::Error) -> anyhow::Error {
     match error.kind() {
-        io::ErrorKind::BrokenPipe => Quiet::OutputClosed.into(),
+        io::ErrorKind::BrokenPipe => OutputClosed.into(),
         _ => anyhow::Error::new(error).context("cannot write the output"),
     }
 }

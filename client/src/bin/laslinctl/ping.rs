@@ -7,7 +7,7 @@ use laslin_client::{Client, Error, ErrorKind, Id};
 use serde::Serialize;
 
 use crate::daemon::Daemon;
-use crate::exit::Quiet;
+use crate::exit::Interrupted;
 use crate::interrupt::Interrupt;
 use crate::output::{self, counted, millis};
 use crate::values;
@@ -64,7 +64,7 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
         Some(error) if report.received == 0 || error.kind() == ErrorKind::NoDaemon => {
             Err(error.into())
         }
-        None if report.received == 0 => Err(Quiet::Interrupted.into()),
+        None if report.received == 0 => Err(Interrupted.into()),
         _ => Ok(()),
     }
 }

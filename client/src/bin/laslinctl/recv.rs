@@ -11,9 +11,9 @@ use serde::Serialize;
 use tokio::time::timeout;
 
 use crate::daemon::Daemon;
-use crate::exit::{self, Quiet};
+use crate::exit::{self, Interrupted};
 use crate::interrupt::Interrupt;
-use crate::output::{self, Content, Escaped, Text, counted};
+use crate::output::{self, Content, Escaped, OutputClosed, Text, counted};
 use crate::{input, values};
 
 /// Messages that are ready together are written together, up to about this many bytes.
@@ -91,7 +91,7 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
     let stop = printer.print(args.timeout).await;
     let closed = tokio::select! {
         closed = printer.receiver.close() => closed,
-        () = printer.interrupt.wait() => return Err(Quiet::Interrupted.into()),
+        () = printer.interrupt.wait() => return Err(Interrupted.into()),
     };
     let printed = printer.printed;
     let got = match args.count {
@@ -99,7 +99,7 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
         None => counted(printed, "message"),
     };
     let stop = stop.map_err(|error| match error.downcast_ref() {
-        Some(Quiet::OutputClosed) if args.count.is_some() => anyhow!("{error} after {got}"),
+        Some(OutputClosed) if args.count.is_some() => anyhow!("{error} after {got}"),
         _ => error,
     })?;
     closed?;
@@ -110,7 +110,7 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
             let message = format!("timed out: got {got}, then none for {limit}");
             Err(exit::failure(ErrorKind::TimedOut, message))
         }
-        Stop::Interrupted if unmet => Err(Quiet::Interrupted.into()),
+        Stop::Interrupted if unmet => Err(Interrupted.into()),
         _ => Ok(()),
     }
 }
@@ -147,7 +147,7 @@ impl Printer {
                 written = &mut write => (written, false),
                 () = self.interrupt.wait() => match timeout(LAST_WRITE, write).await {
                     Ok(written) => (written, true),
-                    Err(_) => return Err(Quiet::Interrupted.into()),
+                    Err(_) => return Err(Interrupted.into()),
                 },
             };
             (stdout, buffer) = written?.map_err(output::write_error)?;

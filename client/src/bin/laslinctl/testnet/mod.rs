@@ -18,7 +18,7 @@ pub use cluster::Testnet;
 pub use layout::{Layout, MAX_NODES, Predictions};
 pub use reaper::reap_if_asked;
 
-use crate::exit::Quiet;
+use crate::exit::Interrupted;
 use crate::input;
 use crate::interrupt::Interrupt;
 use crate::output::{self, Escaped, Text, counted};
@@ -95,7 +95,7 @@ pub async fn run(args: Args, json: bool) -> Result<()> {
     let mut exits = signal(SignalKind::child())?;
     let mut testnet = tokio::select! {
         testnet = Testnet::start(layout) => testnet?,
-        () = interrupt.wait() => return Err(Quiet::Interrupted.into()),
+        () = interrupt.wait() => return Err(Interrupted.into()),
     };
     let statuses = testnet.statuses().await?;
     if json {
