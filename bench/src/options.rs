@@ -153,7 +153,7 @@ impl Contender {
         }
     }
 
-    /// The others run inside this program, whose size says nothing about them.
+    /// Whether it is a separate program. The others are part of this one, which inflates their memory.
     pub fn is_daemon(self) -> bool {
         matches!(self, Self::Laslin | Self::Yggdrasil)
     }

@@ -11,7 +11,7 @@ use tokio::time::{interval, timeout};
 use crate::chain::daemon::Daemon;
 use crate::chain::laslin::Laslin;
 use crate::load::{pattern, runtime};
-use crate::process::PATIENCE;
+use crate::process::TIMEOUT;
 
 /// The gap between messages, and so the least outage that shows.
 const PACE: Duration = Duration::from_millis(5);
@@ -27,7 +27,7 @@ pub fn measure(chain: &Laslin, victim: usize, signal: Signal) -> Result<Duration
     let recovered = Cell::new(false);
     let send = async {
         let client = Client::connect(&source.endpoint()).await?;
-        let mut sender = client.sender(sink.id, &SendOptions::new().timeout(PATIENCE))?;
+        let mut sender = client.sender(sink.id, &SendOptions::new().timeout(TIMEOUT))?;
         let (mut pace, mut sent) = (interval(PACE), 0);
         while !recovered.get() {
             pace.tick().await;
@@ -43,7 +43,7 @@ pub fn measure(chain: &Laslin, victim: usize, signal: Signal) -> Result<Duration
         anyhow::Ok(sent)
     };
     let both = async {
-        timeout(PATIENCE, async {
+        timeout(TIMEOUT, async {
             tokio::try_join!(send, watch(sink, &recovered))
         })
         .await

@@ -19,14 +19,14 @@ use tempfile::NamedTempFile;
 use crate::network::Host;
 
 /// The longest wait for anything that should happen at once. Far above need, for busy machines.
-pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// A running child, killed when dropped.
 pub struct Process {
     pub name: String,
     child: Child,
     output: NamedTempFile,
-    /// How much of the output [`Process::expect`] has passed.
+    /// How much of the output [`Process::expect`] has consumed.
     seen: usize,
 }
 
@@ -136,7 +136,7 @@ impl Drop for Process {
     }
 }
 
-/// Becomes `command`, after asking the kernel to kill it when `parent` ends, in whatever way.
+/// Executes `command`, after asking the kernel to kill it when `parent` ends, in whatever way.
 pub fn tether(parent: i32, command: &[OsString]) -> Result<()> {
     set_pdeathsig(Signal::SIGKILL)?;
     ensure!(getppid().as_raw() == parent, "the benchmark has ended");
@@ -145,14 +145,14 @@ pub fn tether(parent: i32, command: &[OsString]) -> Result<()> {
     Err(error).with_context(|| format!("cannot run {}", program.display()))
 }
 
-/// Repeats `attempt` until it gives a value, for at most [`PATIENCE`].
+/// Repeats `attempt` until it gives a value, for at most [`TIMEOUT`].
 pub fn wait_until<T>(what: &str, mut attempt: impl FnMut() -> Result<Option<T>>) -> Result<T> {
     let start = Instant::now();
     loop {
         if let Some(value) = attempt()? {
             return Ok(value);
         }
-        ensure!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
+        ensure!(start.elapsed() < TIMEOUT, "gave up waiting for {what}");
         thread::sleep(Duration::from_millis(10));
     }
 }

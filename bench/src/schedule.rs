@@ -106,7 +106,7 @@ impl Bench {
         }
         for _ in 0..self.options.repeats() {
             for &measurement in &measurements {
-                // A chain that has failed may still be busy with its last flow, so it goes.
+                // Drop a chain that has failed, since its last flow may still be using the CPU.
                 chains
                     .retain(|(contender, chain)| self.take_turn(measurement, *contender, &**chain));
             }
@@ -262,7 +262,7 @@ impl Bench {
     }
 }
 
-/// The forwarders whose memory means something.
+/// The forwarders that are whole daemons, whose memory is worth reporting.
 fn daemons(chains: &Chains) -> impl Iterator<Item = (Contender, &Process)> {
     let chains = chains.iter().filter(|(contender, _)| contender.is_daemon());
     chains.flat_map(|(contender, chain)| chain.forwarders().map(|process| (*contender, process)))

@@ -14,7 +14,7 @@ use libp2p::{Multiaddr, PeerId, StreamProtocol, Swarm, SwarmBuilder, noise, tcp,
 use libp2p_request_response::{Behaviour, Codec, Config, Event, ProtocolSupport};
 
 use crate::load::pattern::{self, CHUNK, SMALL};
-use crate::process::PATIENCE;
+use crate::process::TIMEOUT;
 
 pub type Calls = Behaviour<Plain>;
 pub type CallEvent = Event<Call, Bytes>;
@@ -42,7 +42,7 @@ impl Call {
 
 pub fn calls() -> Calls {
     let protocol = StreamProtocol::new("/laslin-bench/call/1");
-    let config = Config::default().with_request_timeout(PATIENCE);
+    let config = Config::default().with_request_timeout(TIMEOUT);
     let config = config.with_max_concurrent_streams(256);
     Calls::new([(protocol, ProtocolSupport::Full)], config)
 }
@@ -78,7 +78,7 @@ pub fn peer_of(address: &Multiaddr) -> Result<PeerId> {
     }
 }
 
-/// Bytes behind their length, with no serialization to pay for.
+/// A codec of length-prefixed bytes, which has no serialization cost.
 #[derive(Clone, Default)]
 pub struct Plain;
 
@@ -139,7 +139,7 @@ async fn read(io: &mut (impl AsyncRead + Unpin)) -> io::Result<Call> {
     Ok(Call { offset, payload })
 }
 
-/// One write, since each becomes a frame of its own.
+/// Writes the length and the bytes together, since each write becomes a separate frame.
 async fn write(io: &mut (impl AsyncWrite + Unpin), offset: u64, payload: &[u8]) -> io::Result<()> {
     let head = [offset, payload.len() as u64].map(u64::to_be_bytes);
     io.write_all(&[head.as_flattened(), payload].concat()).await

@@ -14,7 +14,7 @@ use super::Chain;
 use super::daemon::Daemon;
 use crate::load::{Echo, Flow, Gauge, Pipe, pattern, runtime};
 use crate::network::Network;
-use crate::process::{PATIENCE, Process, wait_until};
+use crate::process::{Process, TIMEOUT, wait_until};
 
 const SINK: Id = Id::assigned(4);
 const LOCALHOST: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
@@ -117,7 +117,7 @@ impl Chain for Laslin {
     fn messages(&self) -> Result<Flow> {
         let (source, sink) = self.ends();
         let topic = fresh_topic();
-        let options = SendOptions::new().topic(&topic).timeout(PATIENCE);
+        let options = SendOptions::new().topic(&topic).timeout(TIMEOUT);
         let subscription = Subscription::new().topic(topic);
         Ok(Flow::start(
             move |gauge| runtime()?.block_on(send(&source, &options, gauge)),
@@ -152,7 +152,7 @@ impl Chain for Laslin {
         let client = near.block_on(Client::connect(&source))?;
         Ok(Box::new(move |number| {
             let _ = &keep_serving;
-            let request = client.request(SINK, &topic, pattern::message(number), PATIENCE);
+            let request = client.request(SINK, &topic, pattern::message(number), TIMEOUT);
             pattern::check_message(number, &near.block_on(request)?.payload)
         }))
     }
@@ -161,7 +161,7 @@ impl Chain for Laslin {
         let near = runtime()?;
         let client = near.block_on(Client::connect(&self.ends().0))?;
         Ok(Some(Box::new(move |_| {
-            near.block_on(client.ping(SINK, PATIENCE))?;
+            near.block_on(client.ping(SINK, TIMEOUT))?;
             Ok(())
         })))
     }
@@ -173,7 +173,7 @@ impl Chain for Laslin {
     }
 }
 
-/// So that nothing left over from one run reaches the next.
+/// Returns a new topic, so that nothing left over from one run reaches the next.
 fn fresh_topic() -> String {
     format!("{:08x}", rand::random::<u32>())
 }

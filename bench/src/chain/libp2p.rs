@@ -144,7 +144,7 @@ impl Caller {
     }
 }
 
-/// The whole life of a relay process or, with no `next`, of the destination.
+/// The main loop of a relay process or, with no `next`, of the destination.
 pub fn relay(listen: IpAddr, next: Option<Multiaddr>) -> Result<()> {
     runtime()?.block_on(async {
         let mut swarm = calls::swarm(IDLE, |_| calls::calls())?;

@@ -63,7 +63,7 @@ impl Chain for Relays {
     }
 }
 
-/// The whole life of a relay process.
+/// The main loop of a relay process.
 pub fn relay(listen: IpAddr, next: SocketAddr) -> Result<()> {
     let listener = TcpListener::bind((listen, 0))?;
     println!("listening on {}", listener.local_addr()?);

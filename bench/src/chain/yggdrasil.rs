@@ -13,7 +13,7 @@ use crate::load::{Echo, Flow, Pipe, datagram};
 use crate::network::{Host, Network};
 use crate::process::{Process, wait_until};
 
-/// Every node has a namespace to itself, so this is free.
+/// Every node has its own namespace, so this port is always free.
 const PORT: u16 = 9001;
 
 pub struct Yggdrasil {

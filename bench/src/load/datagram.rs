@@ -15,7 +15,7 @@ use nix::sys::socket::{MsgFlags, MultiHeaders, SockaddrIn6, recvmmsg, sendmmsg};
 
 use super::flow::{Echo, Flow, Gauge};
 use super::pattern::{self, SMALL};
-use crate::process::PATIENCE;
+use crate::process::TIMEOUT;
 
 /// Packets in one system call.
 const BATCH: usize = 64;
@@ -29,7 +29,7 @@ const RESEND: Duration = Duration::from_millis(50);
 /// the numbers, and the sender repeats only what was lost. The sockets must be connected.
 pub fn flow(near: UdpSocket, far: UdpSocket) -> Result<Flow> {
     near.set_read_timeout(Some(RESEND))?;
-    far.set_read_timeout(Some(PATIENCE))?;
+    far.set_read_timeout(Some(TIMEOUT))?;
     Ok(Flow::start(
         move |gauge| send(&near, gauge),
         move |gauge| receive(&far, gauge),
@@ -54,7 +54,7 @@ pub fn echo(near: UdpSocket, far: UdpSocket) -> Result<Echo> {
     Ok(Box::new(move |number| {
         let start = Instant::now();
         loop {
-            ensure!(start.elapsed() < PATIENCE, "no packet comes back");
+            ensure!(start.elapsed() < TIMEOUT, "no packet comes back");
             near.send(&packet(number))?;
             while let Some(length) = unless_silent(near.recv(&mut buffer))? {
                 if checked_number(&buffer[..length])? == number {
@@ -103,7 +103,7 @@ fn send(socket: &UdpSocket, gauge: &Gauge) -> Result<u64> {
             }
             heard = Instant::now();
         } else {
-            ensure!(heard.elapsed() < PATIENCE, "no acknowledgment comes back");
+            ensure!(heard.elapsed() < TIMEOUT, "no acknowledgment comes back");
             window.lost.append(&mut window.flying);
         }
     }
@@ -139,7 +139,7 @@ impl Window {
     }
 }
 
-/// What the kernel does not take counts as lost.
+/// Sends the packets. Any that the kernel does not accept are treated as lost.
 fn send_batch(
     socket: &UdpSocket,
     headers: &mut MultiHeaders<SockaddrIn6>,

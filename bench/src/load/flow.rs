@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::process::{PATIENCE, wait_until};
+use crate::process::{TIMEOUT, wait_until};
 
 /// Sends the small message with the given number to the far end, and returns once it is back.
 pub type Echo = Box<dyn FnMut(u64) -> Result<()>>;
@@ -30,7 +30,7 @@ impl Gauge {
         self.stopping.load(Ordering::Relaxed)
     }
 
-    /// For an end with nothing else to do.
+    /// Blocks until the flow is stopped, for an end that has nothing else to do.
     pub fn wait_for_stop(&self) {
         while !self.stopping() {
             thread::sleep(Duration::from_millis(50));
@@ -55,7 +55,7 @@ impl Flow {
         let receiver = (gauge.clone(), report.clone());
         thread::spawn(move || {
             let (gauge, report) = receiver;
-            // Nobody listens once the other end has failed.
+            // The channel is closed if the other end has already failed.
             let _ = report.send(receive(&gauge).map(|()| 0).context("receiver"));
         });
         let shared = gauge.clone();
@@ -70,9 +70,9 @@ impl Flow {
         wait_until("data to arrive", || {
             let arrived = self.gauge.arrived.load(Ordering::Relaxed);
             if let Ok(end) = self.ends.try_recv() {
-                // An end that saw only an early close leaves the reason to the other.
+                // One end may have seen only an early close, so the other's error is the real cause.
                 end?;
-                self.ends.recv_timeout(PATIENCE)??;
+                self.ends.recv_timeout(TIMEOUT)??;
                 bail!("the flow ended early");
             }
             Ok((arrived > past).then_some(arrived))
@@ -82,7 +82,7 @@ impl Flow {
     /// Stops the sender, and fails unless everything that it sent arrives.
     pub fn finish(self) -> Result<()> {
         self.gauge.stopping.store(true, Ordering::Relaxed);
-        let end = || self.ends.recv_timeout(PATIENCE).context("the flow hangs")?;
+        let end = || self.ends.recv_timeout(TIMEOUT).context("the flow hangs")?;
         let sent = end()? + end()?;
         let arrived = self.gauge.arrived.load(Ordering::Relaxed);
         ensure!(sent == arrived, "{sent} sent, but {arrived} arrived");

@@ -10,7 +10,7 @@ use rand::{Rng, SeedableRng};
 pub const SMALL: usize = 64;
 /// One write of a bulk flow, and the most that can be made or checked at once.
 pub const CHUNK: usize = 128 << 10;
-/// A prime, so that no lost or repeated buffer leaves the rest in step.
+/// The length of the block. It is prime, so a lost or repeated buffer always shifts the pattern.
 const PERIOD: u64 = 131_101;
 
 static BLOCK: LazyLock<Vec<u8>> = LazyLock::new(|| {

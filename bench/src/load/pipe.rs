@@ -1,4 +1,4 @@
-//! Load over TCP connections, whoever carries them.
+//! Load over TCP connections, through any contender that carries them.
 
 use std::io::{Read, Write};
 use std::net::{IpAddr, Shutdown, SocketAddr, TcpListener, TcpStream};
@@ -15,7 +15,7 @@ use super::flow::{Echo, Flow, Gauge};
 use super::pattern::{self, CHUNK, SMALL};
 use super::runtime::runtime;
 use crate::network::Host;
-use crate::process::PATIENCE;
+use crate::process::TIMEOUT;
 
 /// A message with the length before it.
 const FRAME: usize = 4 + SMALL;
@@ -33,18 +33,18 @@ impl Pipe {
     /// Makes a listener to serve as an exit.
     pub fn listen(host: &Host, ip: IpAddr) -> Result<TcpListener> {
         let listener = host.within(|| Ok(TcpListener::bind((ip, 0))?))?;
-        SockRef::from(&listener).set_read_timeout(Some(PATIENCE))?;
+        SockRef::from(&listener).set_read_timeout(Some(TIMEOUT))?;
         Ok(listener)
     }
 
     fn open(&self) -> Result<(TcpStream, TcpStream)> {
-        let connect = || Ok(TcpStream::connect_timeout(&self.entry, PATIENCE)?);
+        let connect = || Ok(TcpStream::connect_timeout(&self.entry, TIMEOUT)?);
         let near = self.source.within(connect)?;
         let (far, _) = self.exit.accept().context("no connection came through")?;
         for stream in [&near, &far] {
             stream.set_nodelay(true)?;
-            stream.set_read_timeout(Some(PATIENCE))?;
-            stream.set_write_timeout(Some(PATIENCE))?;
+            stream.set_read_timeout(Some(TIMEOUT))?;
+            stream.set_write_timeout(Some(TIMEOUT))?;
         }
         Ok((near, far))
     }

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use tokio::runtime::{Builder, Runtime};
 
-/// Every end of a flow is one thread, so that the load costs the contenders as little as it can.
+/// A runtime on one thread, so that the load takes as little CPU from the contenders as it can.
 pub fn runtime() -> Result<Runtime> {
     Ok(Builder::new_current_thread().enable_all().build()?)
 }

@@ -19,8 +19,8 @@ const IN_FLIGHT: usize = 128 << 20;
 const TAP_QUEUE: u32 = 20_000;
 /// Packets read before those that are due are written.
 const BURST: usize = 32;
-/// How soon a quiet line notices that it was dropped.
-const NAP: Duration = Duration::from_millis(200);
+/// How often an idle line checks whether it should stop.
+const IDLE_POLL: Duration = Duration::from_millis(200);
 
 #[derive(Clone, Copy)]
 pub enum Impairment {
@@ -38,8 +38,8 @@ pub struct Line {
 impl Line {
     /// Joins the bridges `west` and `east`.
     pub fn start(switches: &Namespace, impairment: Impairment) -> Result<Self> {
-        // With offload a packet holds up to 64 KiB, which makes delay cheap. Loss must do without,
-        // to strike the 1,500-byte packets of a real wire.
+        // With offload a packet holds up to 64 KiB, which makes delay cheap. For loss it is off,
+        // so that 1,500-byte packets are dropped, as on a real wire.
         let (delay, loss, offload) = match impairment {
             Impairment::Delay(delay) => (delay, 0.0, true),
             Impairment::Loss(loss) => (Duration::ZERO, loss, false),
@@ -97,7 +97,9 @@ fn carry(
     let mut queued = 0;
     while !stopping.load(Ordering::Relaxed) {
         let due = queue.front().map(|(due, _)| *due);
-        let wait = due.map_or(NAP, |due| due.saturating_duration_since(Instant::now()));
+        let wait = due.map_or(IDLE_POLL, |due| {
+            due.saturating_duration_since(Instant::now())
+        });
         let mut readable = [PollFd::new(from.as_fd(), PollFlags::POLLIN)];
         match ppoll(&mut readable, Some(wait.into()), None) {
             Ok(_) | Err(nix::Error::EINTR) => {}

@@ -116,7 +116,8 @@ fn attach(switches: &Namespace, number: u8, bridge: &str) -> Result<Host> {
     })
 }
 
-/// Where Docker has loaded `br_netfilter`, every bridged packet of this namespace would pay for it.
+/// Turns off iptables for this namespace's bridges. If Docker has loaded `br_netfilter`, it would
+/// slow every bridged packet.
 fn bypass_firewall() -> Result<()> {
     match fs::write("/proc/sys/net/bridge/bridge-nf-call-iptables", "0") {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),

@@ -13,7 +13,7 @@ use nix::sched::{CloneFlags, setns, unshare};
 pub struct Namespace(Arc<File>);
 
 impl Namespace {
-    /// An empty one. It takes root.
+    /// Creates an empty namespace. This needs root.
     pub fn new() -> io::Result<Self> {
         let home = Self::current()?;
         unshare(CloneFlags::CLONE_NEWNET)?;
@@ -39,7 +39,7 @@ impl Namespace {
         outcome
     }
 
-    /// What `ip` takes in place of a name.
+    /// The path that `ip` accepts in place of a namespace's name.
     pub fn path(&self) -> String {
         format!("/proc/{}/fd/{}", process::id(), self.0.as_raw_fd())
     }

@@ -18,7 +18,7 @@ pub struct Report {
 }
 
 impl Report {
-    /// Also shows them as progress.
+    /// Records samples, and prints their median to standard error as progress.
     pub fn add(&mut self, contender: Contender, samples: &[(Metric, f64)]) {
         let mut batch: BTreeMap<Metric, Vec<f64>> = BTreeMap::new();
         for &(metric, sample) in samples {
@@ -34,7 +34,7 @@ impl Report {
         }
     }
 
-    /// For a metric that keeps only its greatest sample.
+    /// Records a sample of a metric that keeps only its maximum.
     pub fn raise(&mut self, metric: Metric, contender: Contender, sample: f64) {
         let greatest = &mut self
             .samples
@@ -43,7 +43,7 @@ impl Report {
         *greatest = greatest.max(sample);
     }
 
-    /// Something that a reader of the figures must know.
+    /// Adds a note under the table.
     pub fn note(&mut self, text: &str) {
         eprintln!("{text}");
         self.notes

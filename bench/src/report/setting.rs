@@ -6,7 +6,7 @@ use std::{fs, thread};
 
 use crate::options::{Contender, Measurement, Options};
 
-/// Markdown. Call it before the run, which would raise the load average.
+/// Describes the setting in Markdown. Call it before the run, which raises the load average.
 pub fn describe(options: &Options, bin_dir: &Path, isolated: bool) -> String {
     let mut versions = Vec::new();
     if options.runs(Contender::Laslin) {

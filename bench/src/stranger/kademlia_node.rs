@@ -26,14 +26,14 @@ use crate::load::runtime;
 #[derive(NetworkBehaviour)]
 struct Parts {
     kademlia: kad::Behaviour<MemoryStore>,
-    /// Tells Kademlia where those who dial in listen.
+    /// Tells Kademlia the listen addresses of peers that dial in.
     identify: identify::Behaviour,
     calls: Calls,
 }
 
 struct Node(Swarm<Parts>);
 
-/// The whole life of the process.
+/// Runs the node until its standard input closes.
 pub fn run(idle: Duration, bootstrap: Option<Multiaddr>) -> Result<()> {
     let runtime = runtime()?;
     let outcome = runtime.block_on(async {
@@ -138,7 +138,7 @@ impl Node {
         self.serve(event)
     }
 
-    /// Does a node's duties, and returns the answer to its own call when that comes.
+    /// Handles one event, and returns the answer to this node's own call if the event brings it.
     fn serve(&mut self, event: SwarmEvent<PartsEvent>) -> Result<Option<bytes::Bytes>> {
         let (parts, SwarmEvent::Behaviour(event)) = (self.0.behaviour_mut(), event) else {
             return Ok(None);

@@ -17,7 +17,7 @@ use tokio::time::timeout;
 use crate::chain::daemon::Daemon;
 use crate::load::pattern;
 use crate::network::Host;
-use crate::process::{PATIENCE, Process, wait_until};
+use crate::process::{Process, TIMEOUT, wait_until};
 use crate::report::Metric;
 
 /// Lets the leftovers of one message finish before the next is timed.
@@ -65,7 +65,7 @@ pub fn laslin(host: &Host, bin_dir: &Path, crowd: usize) -> Result<Vec<(Metric, 
 }
 
 fn first_message(source: &Daemon, target: &Daemon, number: u64) -> Result<Duration> {
-    let options = SendOptions::new().timeout(PATIENCE);
+    let options = SendOptions::new().timeout(TIMEOUT);
     let start = Instant::now();
     let send = source
         .client
@@ -74,7 +74,7 @@ fn first_message(source: &Daemon, target: &Daemon, number: u64) -> Result<Durati
     let time = start.elapsed();
     target.runtime.block_on(async {
         let mut receiver = target.client.receive(&Subscription::new().limit(1)).await?;
-        let message = timeout(PATIENCE, receiver.next()).await??;
+        let message = timeout(TIMEOUT, receiver.next()).await??;
         pattern::check_message(number, message.context("no message")?.payload())?;
         receiver.acknowledge();
         receiver.close().await?;

@@ -49,7 +49,7 @@ fn address(text: &str) -> Result<Address, &'static str> {
 }
 
 impl Daemon {
-    /// A typed `--data-dir` beats `LASLIN_API`, which may name another daemon.
+    /// Lets `--data-dir` on the command line override `LASLIN_API`, which may name another daemon.
     pub fn prefer_flags(&mut self, matches: &ArgMatches) {
         let typed = |name| matches.value_source(name) == Some(ValueSource::CommandLine);
         if typed("data_dir") && !typed("api") {
@@ -71,11 +71,11 @@ impl Daemon {
 
     pub async fn connect(&self) -> Result<Client> {
         let client = Client::connect(&self.endpoint()?).await;
-        client.map_err(|error| self.with_cure(error))
+        client.map_err(|error| self.with_start_hint(error))
     }
 
     /// Adds how to start the daemon to an error that says there is none.
-    pub fn with_cure(&self, error: Error) -> anyhow::Error {
+    pub fn with_start_hint(&self, error: Error) -> anyhow::Error {
         if error.kind() != ErrorKind::NoDaemon {
             return error.into();
         }

@@ -22,7 +22,7 @@ use crate::{input, system, values};
 
 /// The daemon takes 1,024 calls on one connection. Later clients wait in the listen queue.
 const MAX_CONNECTIONS: usize = 1000;
-/// Accepting fails while files or memory are short, and retrying at once would spin.
+/// The pause after a failed accept. Without it, running out of file descriptors would spin the loop.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(200);
 
 #[derive(clap::Args)]
@@ -136,7 +136,7 @@ impl Route {
         self.client.forward(*id, name, *timeout).await
     }
 
-    /// Fails for a wrong id, name or permission. A node that is silent may yet come back.
+    /// Fails for a wrong id, name or permission. A timeout passes, since the node may recover.
     async fn check(&self) -> Result<(), Error> {
         let Args {
             id, name, timeout, ..
@@ -180,7 +180,8 @@ impl AsyncWrite for Stdout {
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<io::Result<()>> {
         ready!(self.as_mut().poll_flush(cx))?;
-        // A socket may be standard input too, and then stays open. For anything else this fails.
+        // If standard output is a socket, standard input may share it and keep it open, so shut
+        // down its write half. On any other kind of file this call fails harmlessly.
         let _ = SockRef::from(&self.0).shutdown(Shutdown::Write);
         let null = File::options().write(true).open("/dev/null")?;
         rustix::stdio::dup2_stdout(&null)?;

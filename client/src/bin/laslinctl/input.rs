@@ -54,7 +54,7 @@ pub async fn payload(reader: impl AsyncRead + Unpin) -> io::Result<Vec<u8>> {
     Ok(payload)
 }
 
-/// A standard stream without the standard library's buffer, which copies and looks for lines.
+/// Opens a standard stream without the standard library's buffer, to avoid a copy and a line scan.
 pub fn unbuffered(stream: impl AsFd) -> io::Result<File> {
     Ok(stream.as_fd().try_clone_to_owned()?.into())
 }
@@ -72,7 +72,7 @@ pub fn file(path: &Path, limit: u64) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// A text file of up to `limit` bytes, however an editor saved it.
+/// A text file of up to `limit` bytes, in UTF-8 or UTF-16, with or without a byte-order mark.
 pub fn text_file(path: &Path, limit: u64) -> Result<String> {
     Ok(laslin_planner::text::decode(&file(path, limit)?))
 }

@@ -9,7 +9,7 @@ pub struct Interrupt {
 }
 
 impl Interrupt {
-    /// From now on, neither signal ends the process.
+    /// Installs the handlers. After this call, neither signal ends the process by itself.
     pub fn catch() -> Result<Self> {
         Ok(Self {
             interrupt: signal(SignalKind::interrupt())?,

@@ -36,7 +36,7 @@ pub fn run(args: &Args, json: bool) -> Result<()> {
         _ => exit::bad_input(format!("cannot create {path}: {error}")),
     })?;
     if let Err(error) = writeln!(file, "{digits}").and_then(|()| file.sync_all()) {
-        // Half a secret must not pass for a whole one.
+        // Remove a partly written file, which could be mistaken for a valid secret.
         let _ = fs::remove_file(&args.file);
         return Err(error).with_context(|| format!("cannot write {path}"));
     }

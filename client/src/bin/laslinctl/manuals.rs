@@ -21,7 +21,7 @@ pub struct ManpagesArgs {
 }
 
 pub fn completions(args: &CompletionsArgs, mut command: Command) -> Result<()> {
-    // The generator panics when a write fails, so it gets a buffer.
+    // The generator panics when a write fails, so it writes to a buffer and not to the output.
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut command, "laslinctl", &mut script);
     output::bytes(&script)

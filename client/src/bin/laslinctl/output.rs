@@ -1,4 +1,4 @@
-//! Writing for people and for scripts, so that a peer's text never acts on a terminal.
+//! Text and JSON output. Text from peers is escaped, so that it cannot control a terminal.
 
 use std::fmt::{self, Display};
 use std::io::{self, Write};
@@ -9,7 +9,7 @@ use base64::prelude::BASE64_STANDARD;
 use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
-/// A longer cell pushes the rest of its own row aside, and no other.
+/// Columns are padded up to this width, so that one long cell does not widen every row.
 const WIDEST_COLUMN: usize = 120;
 
 /// The reader of standard output closed it early, as `head` does. That is not a failure.
@@ -51,7 +51,7 @@ pub fn note(text: impl Display) {
 }
 
 pub fn append_json(line: &mut Vec<u8>, value: &impl Serialize) -> Result<()> {
-    let mut serializer = serde_json::Serializer::with_formatter(&mut *line, InertJson);
+    let mut serializer = serde_json::Serializer::with_formatter(&mut *line, TerminalSafeJson);
     value.serialize(&mut serializer)?;
     line.push(b'\n');
     Ok(())
@@ -67,10 +67,10 @@ fn is_plain_ascii(text: &str) -> bool {
     (text.bytes()).fold(true, |plain, byte| plain & matches!(byte, b' '..=b'~'))
 }
 
-/// Also escapes the characters that JSON lets through and a terminal would obey.
-struct InertJson;
+/// A JSON formatter that also escapes the terminal control characters that JSON allows.
+struct TerminalSafeJson;
 
-impl serde_json::ser::Formatter for InertJson {
+impl serde_json::ser::Formatter for TerminalSafeJson {
     fn write_string_fragment<W: Write + ?Sized>(
         &mut self,
         out: &mut W,
@@ -93,13 +93,13 @@ pub struct Escaped<'a> {
 }
 
 impl<'a> Escaped<'a> {
-    /// On one line.
+    /// Escapes line breaks too, so that the result is one line.
     pub fn line(bytes: &'a (impl AsRef<[u8]> + ?Sized)) -> Self {
         let (bytes, keep) = (bytes.as_ref(), &['\t']);
         Self { bytes, keep }
     }
 
-    /// With its line breaks.
+    /// Keeps line breaks.
     pub fn lines(bytes: &'a [u8]) -> Self {
         let keep = &['\t', '\n'];
         Self { bytes, keep }

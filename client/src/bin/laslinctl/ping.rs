@@ -85,7 +85,7 @@ async fn measure(client: &Client, args: &Args, json: bool, report: &mut Report) 
                 format!("reply from {}: {time:.3} ms, {hops}", args.id)
             }
             Err(error) => {
-                // A node that has answered may come back; one that never has is likely a typo.
+                // Keep trying a node that has answered before. Otherwise the id is probably mistyped.
                 let hopeless = match error.kind() {
                     ErrorKind::TimedOut => false,
                     ErrorKind::NoDaemon => true,

@@ -19,7 +19,7 @@ use crate::{input, values};
 /// Messages that are ready together are written together, up to about this many bytes.
 const WRITE_SIZE: usize = 256 << 10;
 /// After Ctrl-C, how long a write in progress may take before its messages go back to the inbox.
-const LAST_WRITE: Duration = Duration::from_secs(1);
+const FINAL_WRITE_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -145,7 +145,7 @@ impl Printer {
             let mut write = tokio::task::spawn_blocking(move || flush(stdout, buffer));
             let (written, interrupted) = tokio::select! {
                 written = &mut write => (written, false),
-                () = self.interrupt.wait() => match timeout(LAST_WRITE, write).await {
+                () = self.interrupt.wait() => match timeout(FINAL_WRITE_TIMEOUT, write).await {
                     Ok(written) => (written, true),
                     Err(_) => return Err(Interrupted.into()),
                 },

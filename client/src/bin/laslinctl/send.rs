@@ -96,7 +96,7 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
     ))
 }
 
-/// On failure, says how far it got, so that the user can resume there.
+/// Sends each line. An error says how many lines arrived, so that the user can resume there.
 async fn send_lines(reader: impl AsyncRead + Unpin, mut sender: Sender) -> Result<Receipt> {
     let queued = queue_lines(reader, &mut sender).await;
     let flushed = sender.flush().await;
@@ -124,7 +124,8 @@ async fn queue_lines(mut reader: impl AsyncRead + Unpin, sender: &mut Sender) ->
         };
         let complete = match memchr::memrchr(b'\n', &buffer[searched..]) {
             Some(last) => searched + last + 1,
-            // The last line needs no ending, and an endless one is passed on to be refused.
+            // The last line needs no line break. A line over the size limit is passed on
+            // unfinished, so that the library refuses it before the buffer grows further.
             None if read == 0 || buffer.len() > MAX_PAYLOAD + READ_SIZE => buffer.len(),
             None => continue,
         };

@@ -20,12 +20,12 @@ use crate::daemon::Daemon;
 use crate::interrupt::Interrupt;
 use crate::{exit, input, output, system, values};
 
-/// Room for the requests that run or wait. Each takes at least `LEAST_ROOM`, which bounds their
-/// number at 1,024.
-const ROOM: usize = 256 << 20;
-const LEAST_ROOM: usize = ROOM / 1024;
+/// The memory quota, in bytes, for requests that run or wait. Each reserves at least
+/// `MIN_RESERVATION`, so there are at most 1,024.
+const QUOTA: usize = 256 << 20;
+const MIN_RESERVATION: usize = QUOTA / 1024;
 /// How much of the end of a failed command's standard error reaches the caller.
-const COMPLAINT: usize = 800;
+const STDERR_TAIL: usize = 800;
 /// After Ctrl-C, how long the daemon gets to take the last answers.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -54,7 +54,7 @@ struct Service {
     program: PathBuf,
     args: Args,
     jobs: Semaphore,
-    room: Semaphore,
+    quota: Semaphore,
 }
 
 pub async fn run(mut args: Args, daemon: &Daemon, json: bool) -> Result<()> {
@@ -75,7 +75,7 @@ pub async fn run(mut args: Args, daemon: &Daemon, json: bool) -> Result<()> {
     let service = Arc::new(Service {
         program,
         jobs: Semaphore::new(args.jobs.into()),
-        room: Semaphore::new(ROOM),
+        quota: Semaphore::new(QUOTA),
         args,
     });
     let mut tasks = JoinSet::new();
@@ -98,7 +98,7 @@ pub async fn run(mut args: Args, daemon: &Daemon, json: bool) -> Result<()> {
 impl Service {
     async fn handle(self: Arc<Self>, request: Request) {
         let from = request.from();
-        // Only a lost daemon fails a reply, and the loop that takes requests reports that.
+        // A reply fails only if the daemon is gone, which the loop that takes requests reports.
         let _ = match timeout(request.timeout(), self.answer(&request)).await {
             Ok(Ok(answer)) => request.answer(answer).await,
             Ok(Err(error)) => {
@@ -118,8 +118,8 @@ impl Service {
         let (allow, from) = (&self.args.allow, request.from());
         let allowed = allow.is_empty() || allow.contains(&from);
         ensure!(allowed, "node {from} is not in the server's --allow list");
-        let size = u32::try_from(request.payload().len().max(LEAST_ROOM))?;
-        let Ok(_room) = self.room.try_acquire_many(size) else {
+        let size = u32::try_from(request.payload().len().max(MIN_RESERVATION))?;
+        let Ok(_reservation) = self.quota.try_acquire_many(size) else {
             bail!("the server has too many requests waiting; try again later");
         };
         let _job = self.jobs.acquire().await?;
@@ -136,7 +136,7 @@ impl Service {
             .process_group(0)
             .spawn()
             .context("cannot start the command")?;
-        let mut group = Group(child.id().and_then(|id| Pid::from_raw(id.cast_signed())));
+        let mut group = ProcessGroup(child.id().and_then(|id| Pid::from_raw(id.cast_signed())));
         let pipes = (child.stdin.take(), child.stdout.take(), child.stderr.take());
         let (Some(mut stdin), Some(stdout), Some(stderr)) = pipes else {
             bail!("cannot reach the command's standard streams");
@@ -169,15 +169,15 @@ impl Service {
 async fn last_words(mut stream: impl AsyncRead + Unpin) -> io::Result<String> {
     let mut tail = Vec::with_capacity(16 << 10);
     while stream.read_buf(&mut tail).await? > 0 {
-        tail.drain(..tail.len().saturating_sub(COMPLAINT));
+        tail.drain(..tail.len().saturating_sub(STDERR_TAIL));
     }
     Ok(String::from_utf8_lossy(&tail).into_owned())
 }
 
-/// Kills a command that is abandoned, with whatever it started.
-struct Group(Option<Pid>);
+/// Kills a command's process group when dropped, so that an abandoned command leaves no children.
+struct ProcessGroup(Option<Pid>);
 
-impl Drop for Group {
+impl Drop for ProcessGroup {
     fn drop(&mut self) {
         if let Some(group) = self.0 {
             let _ = kill_process_group(group, Signal::KILL);

@@ -72,7 +72,7 @@ pub async fn leave(daemon: &Daemon, json: bool) -> Result<()> {
     let id = client.status().await?.id;
     client.leave().await?;
     drop(client);
-    // A script may start the next daemon in the same place at once.
+    // Wait for the daemon to stop listening, since a script may at once start another in its place.
     let gone = async {
         while Client::connect(&endpoint).await.is_ok() {
             sleep(POLL).await;
@@ -107,7 +107,7 @@ async fn joined(daemon: &Daemon, limit: Duration) -> Result<Status> {
                 Ok(status) if status.state == State::Joined => return Ok(status),
                 Ok(status) => late(&format!("the node is still {}", state(&status))),
                 Err(error) if error.kind() == ErrorKind::Refused => return Err(error.into()),
-                Err(error) => daemon.with_cure(error),
+                Err(error) => daemon.with_start_hint(error),
             };
             sleep(POLL).await;
         }
@@ -145,8 +145,8 @@ fn summary(status: &Status) -> String {
         row("address", address);
     }
     let unread = counted(status.inbox_messages, "message");
-    let room = DecimalBytes(status.inbox_bytes);
-    row("inbox", &format!("{unread}, {room}"));
+    let size = DecimalBytes(status.inbox_bytes);
+    row("inbox", &format!("{unread}, {size}"));
     let neighbors = counted(status.neighbors.len(), "neighbor");
     let shortcuts = counted(status.shortcuts.len(), "shortcut");
     row("links", &format!("{neighbors}, {shortcuts}"));

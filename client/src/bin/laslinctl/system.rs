@@ -1,4 +1,4 @@
-//! What commands that start programs or hold many sockets ask of the operating system.
+//! Finding programs on `PATH`, and raising the limit on open files.
 
 use std::env;
 use std::ffi::OsStr;
@@ -28,7 +28,7 @@ pub fn raise_file_limit() {
     let mut limit = getrlimit(Resource::Nofile);
     if limit.current.is_some_and(|current| current < OPEN_FILES) {
         limit.current = Some(limit.maximum.map_or(OPEN_FILES, |max| max.min(OPEN_FILES)));
-        // If this fails, whatever runs out of files says so.
+        // A failure is ignored here: the call that runs out of file descriptors will report it.
         let _ = setrlimit(Resource::Nofile, limit);
     }
 }

@@ -67,7 +67,7 @@ pub struct Args {
 
 #[derive(Serialize)]
 struct Report<'a> {
-    /// The last row, for scripts that ask for one.
+    /// A copy of the last row, for scripts that run a single setup.
     #[serde(flatten)]
     last: Option<&'a Row>,
     rows: &'a [Row],
@@ -109,7 +109,7 @@ pub async fn run(args: Args, json: bool) -> Result<()> {
     }
 }
 
-/// Reads the files, and puts their nodes on one line.
+/// Reads the demand and plan files, and gives their nodes one common order of ids.
 fn prepare(args: &Args) -> Result<Stage> {
     let plan = args.plan.as_deref().map(files::read_plan).transpose()?;
     let mut demand = args.format.read(&args.demand)?;

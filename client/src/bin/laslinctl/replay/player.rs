@@ -23,11 +23,12 @@ const TIMEOUT: Duration = Duration::from_secs(30);
 /// Failures after which a round gives up: each may take the whole timeout.
 const MAX_FAILURES: u64 = 100;
 
-/// The overlay has adapted once this many rounds changed no height, and next to no shortcut. It
-/// spans the first reports to a planner and several of its plans.
+/// The overlay has adapted once this many rounds changed no height and almost no shortcut. That is
+/// long enough for a planner to get its first reports and to plan several times.
 const QUIET_ROUNDS: u32 = 8;
 
-/// The share of shortcuts that may come or go in a quiet round: light pairs never rest.
+/// The share of shortcuts that may open or close in a quiet round. It is above zero because pairs
+/// near the threshold keep gaining and losing theirs.
 const QUIET_CHURN: f64 = 0.02;
 
 /// What has been sent.
@@ -40,7 +41,7 @@ pub struct Counts {
 
 /// Means over the measured rounds.
 pub struct Measured {
-    /// Per byte.
+    /// Hops, weighted by bytes.
     pub hops: f64,
     /// Neighbors and shortcuts of a node.
     pub links: f64,
@@ -48,7 +49,7 @@ pub struct Measured {
 
 /// A testnet whose inboxes are being read.
 pub struct Player<'a> {
-    // Dropped before the daemons that they read from.
+    // Declared first, so that the readers are dropped before the daemons that they read from.
     _readers: JoinSet<Result<(), Error>>,
     testnet: Testnet,
     counts: &'a mut Counts,
@@ -148,7 +149,7 @@ impl<'a> Player<'a> {
     }
 }
 
-/// If this fails, so do the sends that wait for it, and they are counted.
+/// Reads a node's inbox. If it fails, the sends that wait to be read fail too, and are counted.
 async fn read_all(mut receiver: Receiver) -> Result<(), Error> {
     while receiver.next().await?.is_some() {
         receiver.acknowledge();

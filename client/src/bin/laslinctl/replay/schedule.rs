@@ -9,13 +9,13 @@ pub const UNIT: usize = 512;
 /// Units in a round, which lasts a second: about 1 MB/s through the whole overlay.
 pub const UNITS: usize = 2_000;
 
-/// A busier pair sends several messages.
+/// The size limit of a message, in units. A pair with more to send uses several messages.
 const MAX_UNITS_A_MESSAGE: usize = 128;
 
-/// Its multiples, less their whole part, spread evenly between 0 and 1.
-const GOLDEN: f64 = 0.618_033_988_749_895;
+/// The fractional parts of this number's multiples are spread evenly between 0 and 1.
+const GOLDEN_RATIO_FRACTION: f64 = 0.618_033_988_749_895;
 
-/// `units` for the node at place `to`, from the one at `from`.
+/// A message of `units` units. `from` and `to` are positions in the order of ids.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Message {
     pub from: usize,
@@ -23,14 +23,15 @@ pub struct Message {
     pub units: usize,
 }
 
-/// Each pair earns its share of every round, and sends the whole units that it has earned.
+/// Each round credits every pair with its share of the traffic. The pair sends the whole units of
+/// its credit, and carries the fraction over.
 pub struct Schedule(Vec<Pair>);
 
 struct Pair {
     from: usize,
     to: usize,
     units_a_round: f64,
-    earned: f64,
+    credit: f64,
 }
 
 impl Schedule {
@@ -40,22 +41,22 @@ impl Schedule {
             from: from as usize,
             to: to as usize,
             units_a_round: weight / total * UNITS as f64,
-            // A head start, so that light pairs take turns and are not all rounded down.
-            earned: (f64::from(index) * GOLDEN).fract(),
+            // Initial credits differ, so that light pairs send in different rounds.
+            credit: (f64::from(index) * GOLDEN_RATIO_FRACTION).fract(),
         };
         let mut pairs: Vec<Pair> = demand.flows().iter().zip(1..).map(pair).collect();
-        // Out of the order of senders, so that no daemon gets all of its work at once.
-        pairs.sort_by(|a, b| a.earned.total_cmp(&b.earned));
+        // Shuffle the senders, so that no daemon gets all of its work at once.
+        pairs.sort_by(|a, b| a.credit.total_cmp(&b.credit));
         Self(pairs)
     }
 
     pub fn next_round(&mut self) -> Vec<Message> {
         let mut messages = Vec::new();
         for pair in &mut self.0 {
-            pair.earned += pair.units_a_round;
-            while pair.earned >= 1.0 {
-                let units = (pair.earned as usize).min(MAX_UNITS_A_MESSAGE);
-                pair.earned -= units as f64;
+            pair.credit += pair.units_a_round;
+            while pair.credit >= 1.0 {
+                let units = (pair.credit as usize).min(MAX_UNITS_A_MESSAGE);
+                pair.credit -= units as f64;
                 let (from, to) = (pair.from, pair.to);
                 messages.push(Message { from, to, units });
             }

@@ -57,7 +57,7 @@ pub struct Row {
     pub setup: String,
     pub mean_hops: f64,
     pub mean_links: f64,
-    /// The mean over all random fractions, of which a run draws one set. Shortcuts have none.
+    /// The expected hops over all draws of the random fractions. Unknown when shortcuts are on.
     pub expected_hops: Option<f64>,
     pub delivered: u64,
     pub failed: u64,
@@ -88,7 +88,7 @@ impl Stage {
         };
         let learns_live = setup.learns() && self.training.is_none();
         let predictions = match &self.training {
-            // The heights move to new daemons, where no planner can adapt them to the measurement.
+            // Restart with the learned heights fixed, so the planner cannot adapt to the measured demand.
             Some(training) if setup.learns() => {
                 let layout = self.layout(Predictions::Learned, 0);
                 let mut player = Player::start(layout, &mut counts).await?;
@@ -129,7 +129,7 @@ impl Stage {
         Ok(())
     }
 
-    /// Only the order of ids shapes the overlay, and a derived id would need its owner's key.
+    /// Uses assigned ids, since a derived id needs its key. Only their order shapes the overlay.
     fn ids(&self) -> impl Iterator<Item = Id> {
         (1..=self.demand.nodes().len() as u64).map(Id::assigned)
     }

@@ -18,9 +18,9 @@ use super::reaper::Reaper;
 use crate::{exit, input, system};
 
 /// Daemons that start together. More at once would starve each other into timeouts on a small host.
-const WAVE: usize = 16;
+const START_BATCH: usize = 16;
 /// How long a daemon may take to join, and the overlay to settle.
-const PATIENCE: Duration = Duration::from_secs(60);
+const SETTLE_TIMEOUT: Duration = Duration::from_secs(60);
 const POLL: Duration = Duration::from_millis(20);
 
 /// A running overlay. Dropping it kills the daemons.
@@ -63,7 +63,7 @@ impl Testnet {
             dir,
         };
         let (first, others) = layout.ids.split_at(1);
-        for wave in [first].into_iter().chain(others.chunks(WAVE)) {
+        for wave in [first].into_iter().chain(others.chunks(START_BATCH)) {
             let spawned = wave.iter().map(|&id| testnet.spawn(&program, &layout, id));
             let processes = spawned.collect::<Result<Vec<_>>>()?;
             for (&id, process) in wave.iter().zip(processes) {
@@ -92,7 +92,7 @@ impl Testnet {
             let Some(id) = first_unsettled(&statuses) else {
                 return Ok(statuses);
             };
-            if started.elapsed() > PATIENCE {
+            if started.elapsed() > SETTLE_TIMEOUT {
                 let message = format!("node {id} has not found its neighbors; try fewer nodes");
                 return Err(exit::failure(ErrorKind::TimedOut, message));
             }
@@ -103,7 +103,7 @@ impl Testnet {
     fn spawn(&self, program: &Path, layout: &Layout, id: Id) -> Result<Process> {
         let data_dir = self.dir.join(id.to_string());
         let mut command = Command::new(program);
-        // These would give every daemon the same address or directory.
+        // Inherited `LASLIN_` variables would give every daemon the same address or directory.
         let inherited = env::vars_os().map(|(name, _)| name);
         for name in inherited.filter(|name| name.as_encoded_bytes().starts_with(b"LASLIN_")) {
             command.env_remove(name);
@@ -128,7 +128,7 @@ impl Testnet {
 
 impl Drop for Testnet {
     fn drop(&mut self) {
-        // All at once, so that none starts to repair the overlay around the others.
+        // Kill all daemons together, so that none starts to repair the overlay around the others.
         for node in &mut self.nodes {
             let _ = node.process.child.kill();
         }
@@ -157,7 +157,7 @@ impl Node {
                 }
                 obstacle = status.problem.unwrap_or_else(|| status.state.to_string());
             }
-            if started.elapsed() > PATIENCE {
+            if started.elapsed() > SETTLE_TIMEOUT {
                 let message = format!("node {id} has not joined: {obstacle}");
                 return Err(exit::failure(ErrorKind::TimedOut, message));
             }
@@ -202,7 +202,7 @@ fn find_daemon() -> Result<PathBuf> {
         )
 }
 
-/// A node whose neighbors are not yet the nodes that it can see over all those between.
+/// Finds a node whose neighbors differ from those that the skip list network gives it.
 fn first_unsettled(nodes: &[Status]) -> Option<Id> {
     let mut expected = vec![Vec::new(); nodes.len()];
     for (left, node) in nodes.iter().enumerate() {

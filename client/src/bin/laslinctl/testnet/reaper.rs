@@ -12,7 +12,8 @@ use std::{env, fs};
 use anyhow::{Context, Result};
 use rustix::process::{Signal, getpgrp, getpid, kill_current_process_group};
 
-/// Its name, which also tells `main` to become it. `killall laslinctl` does not match it.
+/// The reaper's process name, by which `main` knows to run as the reaper. It differs from
+/// `laslinctl`, so that `killall laslinctl` leaves the reaper alive to clean up.
 const NAME: &str = "testnet-reaper";
 
 pub struct Reaper(Child);
@@ -39,7 +40,7 @@ impl Reaper {
 
 impl Drop for Reaper {
     fn drop(&mut self) {
-        // Waiting closes its standard input first.
+        // `wait` first closes the reaper's standard input, which tells it to clean up.
         let _ = self.0.wait();
     }
 }
@@ -50,11 +51,12 @@ pub fn reap_if_asked() -> Option<ExitCode> {
     if args.next()? != NAME || getpgrp() != getpid() {
         return None;
     }
-    // Nobody hears of a failure here, and each later step is still worth taking.
+    // Errors are ignored: there is nobody to report them to, and the later steps must still run.
     let _ = fs::write("/proc/self/comm", NAME);
     let _ = io::stdin().read(&mut [0]);
     if let Some(scratch) = args.next() {
-        // The signal ends this process too, so the files go first, while daemons may still add some.
+        // The signal below kills this process too, so the files must go first. Running daemons
+        // may still create files, hence the retries.
         let _ = (0..10).any(|_| fs::remove_dir_all(&scratch).is_ok());
     }
     let _ = kill_current_process_group(Signal::KILL);

@@ -77,7 +77,7 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
     if topology.truncated {
         output::note("the search stopped at its limit of 10,000 nodes; there are more");
     }
-    // The text names them itself, and the other formats usually go to a file.
+    // The text format lists silent nodes itself. The others usually go to a file, so warn here.
     if let Some(silent) = graph.silent().filter(|_| !matches!(format, Format::Text)) {
         output::note(silent);
     }

@@ -6,13 +6,13 @@ pub const MARGIN: f64 = 24.0;
 /// The left and top edges of the plot.
 pub const LEFT: f64 = 68.0;
 pub const TOP: f64 = 88.0;
-/// The plot is this wide until its nodes would stand closer than `LEAST_STEP`.
+/// The plot is this wide until its nodes would stand closer than `MIN_SPACING`.
 const PLOT_WIDTH: f64 = 808.0;
-const LEAST_STEP: f64 = 12.0;
+const MIN_SPACING: f64 = 12.0;
 /// A member can claim any height. Above this one, bars are cut off.
-const HIGHEST: f64 = 256.0;
+const MAX_DRAWN_HEIGHT: f64 = 256.0;
 /// A unit of height is stretched once it holds the tops of more bars than this.
-const CROWD: f64 = 12.0;
+const STRETCH_THRESHOLD: f64 = 12.0;
 
 pub struct Scale {
     pub width: f64,
@@ -33,7 +33,7 @@ pub struct Scale {
 impl Scale {
     pub fn new(graph: &Graph) -> Self {
         let count = graph.nodes.len().max(1) as f64;
-        let step = (PLOT_WIDTH / count).max(LEAST_STEP);
+        let step = (PLOT_WIDTH / count).max(MIN_SPACING);
         let plot_height = (260.0 + 2.0 * count).min(640.0);
         let base = TOP + plot_height;
 
@@ -44,7 +44,9 @@ impl Scale {
             tops.resize(tops.len().max(unit + 1), 0.0);
             tops[unit] += 1.0;
         }
-        let weights = tops.iter().map(|tops| f64::max(tops / CROWD, 1.0));
+        let weights = tops
+            .iter()
+            .map(|tops| f64::max(tops / STRETCH_THRESHOLD, 1.0));
         let unit = plot_height / weights.clone().sum::<f64>();
         let mut levels = vec![base];
         for weight in weights {
@@ -76,7 +78,7 @@ impl Scale {
         LEFT + (position as f64 + 0.5) * self.step
     }
 
-    /// For the height of a node of the graph.
+    /// The y of a height, which must be that of a node in the graph.
     pub fn y(&self, height: f64) -> f64 {
         let height = bounded(height);
         let (low, high) = (
@@ -91,6 +93,6 @@ fn bounded(height: f64) -> f64 {
     if height.is_nan() {
         0.0
     } else {
-        height.clamp(0.0, HIGHEST)
+        height.clamp(0.0, MAX_DRAWN_HEIGHT)
     }
 }

@@ -17,8 +17,8 @@ const INK: &str = "#1b2533";
 const FAINT: &str = "#667385";
 const BAND: &str = "#f2f5f9";
 const NOTE_HEIGHT: f64 = 20.0;
-/// A generous mean width of a character of 13 px text.
-const CHARACTER: f64 = 7.4;
+/// An upper estimate of the mean width of a character in 13 px text.
+const CHARACTER_WIDTH: f64 = 7.4;
 
 pub struct Svg<'a> {
     graph: &'a Graph,
@@ -72,7 +72,7 @@ impl<'a> Svg<'a> {
         ];
         let mut x = self.scale.width - MARGIN;
         for (_, name, color, width, dashes) in keys.into_iter().filter(|key| key.0) {
-            x -= name.len() as f64 * CHARACTER;
+            x -= name.len() as f64 * CHARACTER_WIDTH;
             writeln!(f, r#"<text x="{x:.1}" y="59" fill="{FAINT}">{name}</text>"#)?;
             writeln!(
                 f,
@@ -136,7 +136,7 @@ impl<'a> Svg<'a> {
     }
 
     /// How far below the labels the arc of a shortcut reaches.
-    fn sag(span: f64) -> f64 {
+    fn arc_depth(span: f64) -> f64 {
         (2.2 * span.abs().sqrt()).clamp(14.0, 90.0)
     }
 
@@ -151,10 +151,14 @@ impl<'a> Svg<'a> {
             } else {
                 (SHORTCUT, 2)
             };
-            let (y, radius, sag) = (self.scale.below_labels, (x2 - x1) / 2.0, Self::sag(x2 - x1));
+            let (y, radius, arc_depth) = (
+                self.scale.below_labels,
+                (x2 - x1) / 2.0,
+                Self::arc_depth(x2 - x1),
+            );
             writeln!(
                 f,
-                r#"<path d="M{x1:.1} {y:.1}A{radius:.1} {sag:.1} 0 0 0 {x2:.1} {y:.1}" stroke="{color}" stroke-width="{width}" stroke-dasharray="6 4"/>"#
+                r#"<path d="M{x1:.1} {y:.1}A{radius:.1} {arc_depth:.1} 0 0 0 {x2:.1} {y:.1}" stroke="{color}" stroke-width="{width}" stroke-dasharray="6 4"/>"#
             )?;
             for x in [x1, x2] {
                 writeln!(
@@ -213,7 +217,7 @@ impl<'a> Svg<'a> {
         Ok(())
     }
 
-    /// Along each link of the path, and up or down each bar between two of them.
+    /// Draws the traced path: along each of its links, and up or down the bar between two links.
     fn path(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(
             f,
@@ -250,12 +254,12 @@ impl<'a> Svg<'a> {
         let labels: Vec<_> = path.iter().map(|&id| self.graph.label(id)).collect();
         let route = (!path.is_empty())
             .then(|| format!("{}: {}", counted(path.len() - 1, "hop"), labels.join(" → ")));
-        let room = ((self.scale.width - 2.0 * MARGIN) / CHARACTER) as usize;
+        let columns = ((self.scale.width - 2.0 * MARGIN) / CHARACTER_WIDTH) as usize;
         let mut lines = Vec::new();
         for note in route.into_iter().chain(self.graph.silent()) {
             let mut line = String::new();
             for word in note.split_inclusive(' ') {
-                if line.chars().count() + word.len() > room {
+                if line.chars().count() + word.len() > columns {
                     lines.push(std::mem::take(&mut line));
                 }
                 line.push_str(word);
@@ -273,10 +277,10 @@ impl fmt::Display for Svg<'_> {
             .shortcuts
             .iter()
             .filter_map(|&shortcut| self.ends(shortcut));
-        let sag = spans
-            .map(|(x1, x2, _)| Self::sag(x2 - x1))
+        let arc_depth = spans
+            .map(|(x1, x2, _)| Self::arc_depth(x2 - x1))
             .fold(0.0, f64::max);
-        let (notes, bottom) = (self.notes(), self.scale.below_labels + sag + 4.0);
+        let (notes, bottom) = (self.notes(), self.scale.below_labels + arc_depth + 4.0);
         let width = self.scale.width;
         let height = (bottom + notes.len() as f64 * NOTE_HEIGHT + 18.0).ceil();
         writeln!(
