@@ -1,5 +1,5 @@
 # The testbed: a bootstrap node, seven more nodes with fixed ids, and peers that --scale multiplies.
-# Ids 1 to 8 have the predictions of the paper's example. docs/testbed.md is the guide.
+# Ids 1 to 8 have the predictions of the paper's example. docs/testing.md is the guide.
 #
 #   docker compose up --build -d
 #   docker compose exec node2 laslinctl send 8 hello

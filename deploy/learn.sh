@@ -24,7 +24,7 @@ fail() {
 }
 
 services=(bootstrap node{2..8})
-[[ -n $("${compose[@]}" ps -q bootstrap) ]] || fail "start the testbed first; see docs/testbed.md"
+[[ -n $("${compose[@]}" ps -q bootstrap) ]] || fail "start the testbed first; see docs/testing.md#the-testbed"
 peers=$("${compose[@]}" ps -q peer | wc -l)
 
 # Shortcuts would shorten these paths too, and hide what the planner does.

@@ -60,8 +60,8 @@ expect "promtool check metrics, which count that message" "laslin_messages_sent_
     "$(grep '^laslin_messages_sent_total' "$work/metrics")"
 stop_pair
 
-expect "docs/monitoring.md lists every metric" "$(awk '/^# TYPE/ {print $3}' "$work/metrics" | sort | xargs)" \
-    "$(grep -oP '^\| `\Klaslin_\w+' docs/monitoring.md | sort | xargs)"
+expect "docs/operating.md lists every metric" "$(awk '/^# TYPE/ {print $3}' "$work/metrics" | sort | xargs)" \
+    "$(grep -oP '^\| `\Klaslin_\w+' docs/operating.md | sort | xargs)"
 expect "docs/laslind.md lists every flag" \
     "$("$bin/laslind" -h | grep -oP '^ +(-\w, )?\K--[a-z-]+' | sort | xargs)" \
     "$(grep -oP '^\| `\K--[a-z-]+' docs/laslind.md | sort -u | xargs)"
