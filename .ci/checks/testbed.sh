@@ -244,7 +244,17 @@ check_learning() {
         "$(docker inspect --format '{{.State.ExitCode}}' "${container[@]}" | sort -u)"
 }
 
+# The image's user is not root, so it cannot write to /etc.
+check_foreign_directory() {
+    local code=0 refusal
+    refusal=$(timeout 30 docker run --rm --network none --env LASLIN_DATA_DIR=/etc "$TESTBED_IMAGE" 2>&1) ||
+        code=$?
+    expect "a daemon refuses another user's directory" 1 "$code"
+    [[ $refusal == */etc*--data-dir* ]] || fail "the error lacks the path or the flag: $refusal"
+}
+
 check_start
+check_foreign_directory
 check_predictions
 check_all_pairs
 check_tallest_node
