@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# The daemon against other implementations: the example on grpcio, and PyPI's libp2p. Both also
-# pass ruff and mypy. LASLIN_BIN_DIR names the binaries.
+# The daemon against other implementations: the example on grpcio, and PyPI's libp2p. All Python
+# also passes ruff and mypy. LASLIN_BIN_DIR names the binaries.
 set -euo pipefail
 # shellcheck source-path=SCRIPTDIR source=testnet.bash
 source "$(dirname "${BASH_SOURCE[0]}")/testnet.bash"
@@ -29,10 +29,11 @@ python -m grpc_tools.protoc -I proto/laslin --python_out="$work" --grpc_python_o
     --mypy_out=quiet:"$work" --mypy_grpc_out=quiet:"$work" api.proto
 example=examples/python/messages.py
 probe=.ci/checks/libp2p_probe.py
-ruff check --no-cache "$example" "$probe"
-ruff format --no-cache --check "$example" "$probe"
+links=.ci/checks/links.py
+ruff check --no-cache "$example" "$probe" "$links"
+ruff format --no-cache --check "$example" "$probe" "$links"
 strict=(--strict --follow-imports silent --cache-dir "$tools/mypy")
-MYPYPATH=$work mypy "${strict[@]}" "$example"
+MYPYPATH=$work mypy "${strict[@]}" "$example" "$links"
 mypy "${strict[@]}" --python-executable "$tools/libp2p/bin/python" "$probe"
 
 start_testnet --nodes 3
