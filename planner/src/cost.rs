@@ -1,7 +1,7 @@
 //! What heights cost: mean hops per unit of traffic.
 //!
 //! On the bare line a packet visits every node on its way. Each link saves hops for the traffic
-//! that it covers, so every cost here is the bare line's less a sum over links.
+//! that it covers, so every cost here is the bare line's minus a sum over links.
 //!
 //! Each function panics unless it has one height for each node of the traffic.
 
@@ -11,7 +11,7 @@ use crate::traffic::{Covers, Traffic};
 
 /// Mean hops in the skip list network with exactly these heights.
 pub fn hops(traffic: &Traffic, heights: &[u32]) -> f64 {
-    less_savings(traffic, heights, |above, tallest| match above {
+    line_minus_savings(traffic, heights, |above, tallest| match above {
         2 => tallest,
         _ => 0.0,
     })
@@ -20,7 +20,7 @@ pub fn hops(traffic: &Traffic, heights: &[u32]) -> f64 {
 /// LASLiN's expected mean hops, exactly, when each node adds a random fraction to its prediction.
 pub fn expected_hops(traffic: &Traffic, predictions: &[u32]) -> f64 {
     // No heights tie, so a link saves one hop; these are the chances that it exists.
-    less_savings(traffic, predictions, |above, tallest| match above {
+    line_minus_savings(traffic, predictions, |above, tallest| match above {
         2 => 1.0,
         1 => 1.0 / (tallest + 1.0),
         _ => 2.0 / ((tallest + 1.0) * (tallest + 2.0)),
@@ -96,7 +96,7 @@ pub fn links<H: PartialOrd>(heights: &[H]) -> Vec<(usize, usize)> {
 
 /// `saved(above, tallest)` gives the hops saved between two nodes that nothing between them
 /// exceeds: `above` of the two exceed everything between them, where `tallest` nodes tie for top.
-fn less_savings(traffic: &Traffic, heights: &[u32], saved: impl Fn(u8, f64) -> f64) -> f64 {
+fn line_minus_savings(traffic: &Traffic, heights: &[u32], saved: impl Fn(u8, f64) -> f64) -> f64 {
     assert_eq!(heights.len(), traffic.nodes());
     let pairs = traffic.pairs();
     let mut cost: f64 = pairs.iter().map(|p| p.2 * f64::from(p.1 - p.0)).sum();

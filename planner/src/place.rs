@@ -1,7 +1,7 @@
 //! A better order of the nodes, for an operator who assigns the ids.
 //!
 //! With the heights of the places fixed, swapping two nodes changes only their own pairs' hops, so
-//! swaps are cheap to anneal. Between bouts of that, the solver fits the heights to the new order.
+//! swaps are cheap to anneal. Between rounds of that, the solver fits the heights to the new order.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -15,16 +15,16 @@ use crate::{Progress, Traffic, cost};
 /// The most nodes that are placed. The search keeps the hops between every two places.
 pub const MAX_NODES: usize = 4_096;
 
-/// How hot each search starts, as a share of the traffic of an average node. A cold one refines
-/// the given order, and a hot one forgets it.
-const HEATS: [f64; 4] = [0.01, 0.3, 1.0, 1.0];
+/// The annealing temperature at which each search starts, as a share of the traffic of an average
+/// node. A low one refines the given order, and a high one starts over.
+const START_TEMPERATURES: [f64; 4] = [0.01, 0.3, 1.0, 1.0];
 
-/// How far a search cools.
+/// The ratio of a search's last temperature to its first.
 const COOLING: f64 = 0.003;
 
-const BOUTS: usize = 40;
+const ROUNDS: usize = 40;
 
-/// About how many steps the swaps of one bout take, and its solver.
+/// About how many steps the swaps of one round take, and its solver.
 const SWAP_STEPS: usize = 6_000_000;
 const SOLVER_STEPS: f64 = 1e8;
 
@@ -42,7 +42,7 @@ pub fn places(traffic: &Traffic, max_height: u32, progress: Progress) -> Vec<u32
         peers[v as usize].push((u as usize, share));
     }
     let done = AtomicUsize::new(0);
-    let run = |(seed, &heat): (usize, &f64)| {
+    let run = |(seed, &temperature): (usize, &f64)| {
         let mut search = Search {
             peers: &peers,
             places: (0..traffic.nodes() as u32).collect(),
@@ -50,7 +50,7 @@ pub fn places(traffic: &Traffic, max_height: u32, progress: Progress) -> Vec<u32
         };
         let mut heights = vec![1; traffic.nodes()];
         let mut best = (f64::INFINITY, Vec::new());
-        for bout in 0..=BOUTS {
+        for round in 0..=ROUNDS {
             let moved = traffic.moved(&search.places);
             let rng = &mut search.rng;
             heights = narrowed::round(&moved, max_height, &heights, SOLVER_STEPS, rng, &|_| ());
@@ -59,16 +59,17 @@ pub fn places(traffic: &Traffic, max_height: u32, progress: Progress) -> Vec<u32
             if hops < best.0 - 1e-9 {
                 best = (hops, search.places.clone());
             }
-            if bout < BOUTS {
-                let cooled = COOLING.powf(bout as f64 / BOUTS as f64);
-                search.anneal(&heights, heat * cooled / traffic.nodes() as f64);
+            if round < ROUNDS {
+                let cooled = COOLING.powf(round as f64 / ROUNDS as f64);
+                search.anneal(&heights, temperature * cooled / traffic.nodes() as f64);
                 let done = done.fetch_add(1, Ordering::Relaxed) + 1;
-                progress(done as f64 / (BOUTS * HEATS.len()) as f64);
+                progress(done as f64 / (ROUNDS * START_TEMPERATURES.len()) as f64);
             }
         }
         best
     };
-    let results: Vec<(f64, Vec<u32>)> = HEATS.par_iter().enumerate().map(run).collect();
+    let results: Vec<(f64, Vec<u32>)> =
+        START_TEMPERATURES.par_iter().enumerate().map(run).collect();
     let better = |a: (f64, _), b: (f64, _)| if b.0 < a.0 - 1e-9 { b } else { a };
     results.into_iter().reduce(better).unwrap_or_default().1
 }

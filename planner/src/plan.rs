@@ -94,7 +94,7 @@ impl Plan {
             return Err(PlanError::Version(version));
         }
         let mut plan: Self = serde_json::from_str(&text).map_err(malformed)?;
-        // As the labels of a demand are, so that they match after the file has been edited.
+        // A demand's labels are trimmed and normalized too, so an edited plan still matches them.
         for node in &mut plan.nodes {
             node.label = node.label.trim().nfc().collect();
         }

@@ -4,7 +4,9 @@ use std::collections::{HashMap, HashSet};
 
 use laslin_overlay::Id;
 
-use super::{Demand, DemandError, Node, labels};
+use super::error::DemandError;
+use super::labels;
+use super::model::{Demand, Node};
 use crate::plan::Plan;
 use crate::solve::MAX_NODES;
 

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use super::DemandError;
+use super::error::DemandError;
 use super::number::is_number;
 use super::sample::Row;
 use crate::text::excerpt;

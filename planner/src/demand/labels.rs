@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 use laslin_overlay::Id;
 use unicode_normalization::UnicodeNormalization;
 
-use super::Node;
+use super::model::Node;
 use crate::table::without_zero_fraction;
 use crate::text::excerpt;
 

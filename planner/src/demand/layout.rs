@@ -1,7 +1,7 @@
 //! Whether a file is a list or a matrix, and where its table starts.
 
-use super::DemandError;
 use super::columns::{self, Choice, Columns, Roles};
+use super::error::DemandError;
 use super::list::{Doubt, List};
 use super::matrix::Matrix;
 use super::number::is_number;

@@ -6,7 +6,8 @@ use std::io::{BufRead, BufReader, Cursor, Read};
 use encoding_rs::WINDOWS_1252;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::{DemandError, MAX_LINE};
+use super::error::DemandError;
+use super::limits::MAX_LINE;
 use crate::table::{self, Cells, Separator};
 use crate::text;
 

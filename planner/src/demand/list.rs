@@ -1,7 +1,7 @@
 //! Edge lists and traces: a row for each pair, or for each message.
 
-use super::DemandError;
 use super::columns::Roles;
+use super::error::DemandError;
 use super::lines::Lines;
 use super::sample::Row;
 use super::tally::{Tally, is_total};

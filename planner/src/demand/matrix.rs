@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::DemandError;
+use super::error::DemandError;
 use super::lines::Lines;
 use super::number::is_number;
 use super::sample::{Row, Sample};

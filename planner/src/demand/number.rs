@@ -1,4 +1,4 @@
-//! Weights, as they are written on either side of the Atlantic.
+//! Weights, written with a decimal point or a decimal comma.
 
 /// The mark between the whole and the fractional part of a number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

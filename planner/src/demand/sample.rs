@@ -1,6 +1,6 @@
 //! The first lines of a file, and the separator that they show.
 
-use super::DemandError;
+use super::error::DemandError;
 use super::lines::{Lines, is_fence};
 use super::number::is_number;
 use crate::table::{self, Separator};

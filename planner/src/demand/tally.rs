@@ -5,8 +5,11 @@ use std::collections::HashMap;
 use foldhash::fast::RandomState;
 use unicode_normalization::UnicodeNormalization;
 
+use super::error::DemandError;
+use super::labels;
+use super::limits::{MAX_LABEL, MAX_PAIRS, MAX_WEIGHT};
+use super::model::Demand;
 use super::number::{self, Decimal};
-use super::{Demand, DemandError, MAX_LABEL, MAX_PAIRS, MAX_WEIGHT, labels};
 use crate::solve::MAX_NODES;
 use crate::table::Separator;
 use crate::text::excerpt;

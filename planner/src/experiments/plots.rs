@@ -3,7 +3,8 @@
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use super::{ALGORITHMS, Noise, Outcome, highlights};
+use super::noise::Noise;
+use super::outcome::{ALGORITHMS, Outcome, highlights};
 
 /// From the palette of Okabe and Ito, which color-blind readers can tell apart.
 const COLORS: [RGBColor; 5] = [

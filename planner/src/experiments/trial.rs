@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::{NOISE_LEVELS, Noise};
+use super::noise::{NOISE_LEVELS, Noise};
 use crate::cost::{self, degrees};
 use crate::demand::Demand;
 use crate::{Traffic, solve};
@@ -40,7 +40,7 @@ impl Optima {
         ]
     }
 
-    /// The same nodes turn on both optima.
+    /// Sets each node's height to 1 with chance `level`. Both optima lose the same nodes.
     fn attacked(&self, level: f64, rng: &mut Xoshiro256PlusPlus) -> Self {
         let mut attacked = self.clone();
         for heights in attacked.unbounded.iter_mut().zip(&mut attacked.bounded) {
@@ -60,7 +60,7 @@ pub(super) struct Trial {
 
 impl Trial {
     pub fn run(demand: &Demand, optima: &Optima, other: Option<&Demand>, seed: u64) -> Self {
-        // Another stream than the one that drew the demand from this seed.
+        // The seed is inverted, so that the noise is independent of the demand drawn from it.
         let rng = &mut Xoshiro256PlusPlus::seed_from_u64(!seed);
         let traffic = &demand.traffic();
         let nodes = traffic.nodes();

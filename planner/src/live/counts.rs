@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use laslin_overlay::Id;
 
-use super::{MAX_ROW, keep_heaviest};
+use super::row::{MAX_ROW, keep_heaviest};
 
-/// More than a row holds, so that a new flow has time to prove itself.
+/// The most destinations that are counted. It exceeds a row, so that a new flow can grow before
+/// it has to compete with the heaviest ones.
 const CAPACITY: usize = 4 * MAX_ROW;
 
 /// Bytes sent to each destination, halved every half-life. When the table is full, its lighter
@@ -15,7 +16,7 @@ const CAPACITY: usize = 4 * MAX_ROW;
 #[derive(Debug, Clone)]
 pub struct Counts {
     half_life: Duration,
-    /// Each weight as it was at its time.
+    /// Each destination's weight, and the time at which that weight was last brought up to date.
     weights: BTreeMap<Id, (Duration, f64)>,
 }
 

@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use laslin_overlay::Id;
 
-use super::{MAX_ROW, Published, Snapshot, keep_heaviest};
+use super::row::{MAX_ROW, keep_heaviest};
+use super::snapshot::{Published, Snapshot};
 
 /// The most members that one planner serves. With full rows they take 82 MB.
 pub const MAX_MEMBERS: usize = 10_000;
 
-/// The longest that a report holds.
+/// The longest time for which a report stays valid.
 pub const MAX_LIFETIME: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// The greatest believable weight: an exabyte.
@@ -38,7 +39,7 @@ struct Report {
 pub struct Reports {
     max_height: u32,
     members: BTreeMap<Id, Report>,
-    /// When the table last stopped being empty.
+    /// When the first report arrived, counted from the last time that the table was empty.
     since: Duration,
     published: BTreeMap<Id, u32>,
 }
@@ -106,7 +107,7 @@ impl Reports {
             .collect()
     }
 
-    /// What there is to plan for now.
+    /// A copy of the current reports, to plan from.
     pub fn snapshot(&mut self, now: Duration) -> Snapshot {
         self.expire(now);
         let ids: Vec<Id> = self.members.keys().copied().collect();
@@ -127,7 +128,8 @@ impl Reports {
                 flows.push((from as u32, to as u32, weight));
             }
         }
-        // A planner that has just started would undo a good plan for the few it has heard from.
+        // A planner that has just started has heard from few members, and a plan for those alone
+        // would replace a better one.
         if !warm && among_members < COMPLETE * total {
             flows.clear();
         }

@@ -37,7 +37,7 @@ impl Snapshot {
         let traffic = Traffic::new(self.ids.len(), self.flows);
         let hops_before = cost::expected_hops(&traffic, &self.in_force);
         let worthwhile = hops_before * (1.0 - MIN_GAIN);
-        // No plan beats one hop. Without traffic, the cost is 0.
+        // No plan costs less than one hop, so a cost near 1, or of 0 without traffic, cannot fall.
         if worthwhile < 1.0 {
             return None;
         }

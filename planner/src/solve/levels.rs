@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
-use super::{cover_rows, greater};
+use super::savings::{cover_rows, greater};
 use crate::{Progress, Traffic};
 
 /// Paths from one left wall to this many right walls are found together, in vector registers.

@@ -6,10 +6,10 @@
 
 mod levels;
 pub(crate) mod narrowed;
+mod savings;
 mod unbounded;
 
-use crate::Progress;
-use crate::traffic::{Covers, Traffic};
+use crate::{Progress, Traffic};
 
 /// The most nodes that are planned.
 pub const MAX_NODES: usize = 50_000;
@@ -22,10 +22,6 @@ pub const MAX_EXACT_UNBOUNDED: usize = 3_000;
 
 /// The steps that the exact bounded solver may take: those of 600 nodes with heights up to 7.
 const EXACT_STEPS: f64 = 600.0 * 600.0 * 600.0 * 600.0 * 5.0;
-
-/// The share of traffic that is imagined between all pairs alike. It is too small to change an
-/// optimum's cost in the seventh decimal, and picks among tied optima one that serves idle pairs.
-const BACKGROUND: f64 = 1e-8;
 
 /// Heights for each place on the line.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -40,12 +36,12 @@ pub struct Solution {
 /// The best heights from 1 to `max_height` (the paper's bOPT), or good ones for a line too long
 /// to solve exactly. The same traffic always gives the same heights.
 ///
-/// Each node stands as high as its role allows. That leaves room beneath it, so that a newcomer
-/// without a prediction hides few planned links.
+/// Each node gets the greatest height that gives the same links. A node that joins without a
+/// prediction is then lower than most planned nodes, and breaks few of their links.
 pub fn bounded(traffic: &Traffic, max_height: u32, progress: Progress) -> Solution {
     let max_height = max_height.clamp(1, MAX_HEIGHT);
     let nodes = traffic.nodes();
-    // The lowest and the highest level cost next to nothing.
+    // The lowest and the highest level take almost no time to solve, so they are not counted.
     let steps = (nodes as f64).powi(4) * f64::from(max_height.saturating_sub(2));
     if max_height == 1 {
         return exact(vec![1; nodes]);
@@ -81,33 +77,4 @@ fn exact(heights: Vec<u32>) -> Solution {
         heights,
         exact: true,
     }
-}
-
-/// For each of the sorted positions `walls`, its cover with each of the `length(index)` next ones.
-fn cover_rows(traffic: &Traffic, walls: &[u32], length: impl Fn(usize) -> usize) -> Vec<Vec<f64>> {
-    let nodes = traffic.nodes() as f64;
-    let at_or_left: Vec<u32> = (1..=traffic.nodes() as u32)
-        .map(|position| walls.partition_point(|&wall| wall <= position) as u32 - 1)
-        .collect();
-    let pairs = traffic.pairs().iter().filter_map(|&(u, v, share)| {
-        let left = at_or_left[u as usize];
-        let first = left + u32::from(walls[left as usize] != u + 1);
-        let last = at_or_left[v as usize];
-        (first < last).then_some((first, last, share))
-    });
-    let mut covers = Covers::new(walls.len(), pairs.collect());
-    let per_pair = 2.0 * BACKGROUND / (nodes * nodes).max(1.0);
-    let row = |(index, &a): (usize, &u32)| {
-        let ends = walls[index + 1..].iter().zip(covers.next_row());
-        ends.take(length(index))
-            .map(|(&b, cover)| cover + per_pair * f64::from(a) * (nodes + 1.0 - f64::from(b)))
-            .collect()
-    };
-    walls.iter().enumerate().map(row).collect()
-}
-
-/// The greater of two numbers. Unlike `f64::max`, this is one vector instruction.
-#[inline(always)]
-fn greater(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
 }

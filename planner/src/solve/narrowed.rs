@@ -30,7 +30,8 @@ pub(super) fn solve(traffic: &Traffic, max_height: u32, progress: Progress) -> V
     best
 }
 
-/// One try, of about `steps` steps, at bettering `heights`. It is exact if the steps suffice.
+/// Tries once to improve `heights`, in about `steps` steps. The result is the exact optimum if
+/// that many steps solve the whole problem.
 pub(crate) fn round(
     traffic: &Traffic,
     max_height: u32,
@@ -56,7 +57,7 @@ pub(crate) fn round(
 /// The number of candidates for each height, and the longest reach that the steps allow.
 fn shape(nodes: usize, max_height: u32, allowed: f64) -> (Vec<usize>, usize) {
     let sizes = |reach: usize| -> Vec<usize> {
-        // They shrink by one ratio, down to a level where every pair of candidates is in reach.
+        // Each level has fewer candidates by the same ratio, until every pair of them is in reach.
         let shrinking = f64::from(max_height.saturating_sub(2).max(1));
         let ratio = (reach.min(nodes) as f64 / nodes as f64).powf(1.0 / shrinking);
         let size = |level| nodes as f64 * ratio.powf(f64::from(level).min(shrinking));

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{cover_rows, greater};
+use super::savings::{cover_rows, greater};
 use crate::{Progress, Traffic};
 
 const LANES: usize = 8;

@@ -6,7 +6,7 @@ use anyhow::Result;
 use laslin_planner::{cost, solve};
 use serde::Serialize;
 
-use super::yardsticks::Yardsticks;
+use super::baselines::Baselines;
 use super::{files, progress};
 use crate::output;
 
@@ -27,7 +27,7 @@ pub struct Args {
 #[derive(Serialize)]
 struct Report<'a> {
     #[serde(flatten)]
-    yardsticks: Yardsticks,
+    baselines: Baselines,
     /// The expected hops of a plan made for this demand, with the same ids and bound.
     replanned_hops: f64,
     /// Labels of the demand that the plan lacks.
@@ -44,7 +44,7 @@ pub fn run(args: &Args, json: bool) -> Result<()> {
         solve::bounded(&traffic, plan.max_height, p)
     });
     let report = Report {
-        yardsticks: Yardsticks::measure(&traffic, &aligned.heights),
+        baselines: Baselines::measure(&traffic, &aligned.heights),
         replanned_hops: cost::expected_hops(&traffic, &fresh.heights),
         unplanned: &aligned.unplanned,
         idle: &aligned.idle,
@@ -53,5 +53,5 @@ pub fn run(args: &Args, json: bool) -> Result<()> {
         return output::json(&report);
     }
     let fresh = ("a new plan, on daemons".to_owned(), report.replanned_hops);
-    output::line(report.yardsticks.table(&[fresh]))
+    output::line(report.baselines.table(&[fresh]))
 }

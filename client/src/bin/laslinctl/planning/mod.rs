@@ -1,12 +1,12 @@
 //! The commands that work on demand files and need no daemon.
 
+mod baselines;
 pub mod cost;
 pub mod evaluate;
 pub mod files;
 pub mod generate;
 pub mod plan;
 pub mod progress;
-mod yardsticks;
 
 /// The daemon's `--max-height` unless told otherwise.
 pub const DEFAULT_MAX_HEIGHT: u32 = 7;

@@ -9,7 +9,7 @@ use laslin_planner::demand::Demand;
 use laslin_planner::plan::Plan;
 use laslin_planner::{cost, place, solve};
 
-use super::yardsticks::Yardsticks;
+use super::baselines::Baselines;
 use super::{DEFAULT_MAX_HEIGHT, files, progress};
 use crate::exit;
 use crate::output::{self, Escaped};
@@ -76,11 +76,11 @@ pub fn run(args: &Args, json: bool) -> Result<()> {
     if plan_is_printed {
         output::bytes(plan.to_json().as_bytes())?;
     }
-    let table = Yardsticks::measure(&traffic, &solution.heights).table(&more);
+    let table = Baselines::measure(&traffic, &solution.heights).table(&more);
     let links = cost::degrees(&solution.heights).into_iter().max();
     let summary = format!("{table}\n\n{}", advice(&plan, links.unwrap_or(0), file));
     if plan_is_printed {
-        // The plan is out, and a closed standard error does not undo that.
+        // The plan has been printed, so a closed standard error is not a failure.
         let _ = writeln!(io::stderr(), "{summary}");
         return Ok(());
     }

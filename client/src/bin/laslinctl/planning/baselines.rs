@@ -1,4 +1,4 @@
-//! What a plan costs, beside what it could be compared with.
+//! A plan's cost, and the costs of the overlays that it is compared with.
 
 use laslin_planner::solve::{self, MAX_EXACT_UNBOUNDED};
 use laslin_planner::{Traffic, cost};
@@ -9,7 +9,7 @@ use crate::output;
 
 /// Mean hops per unit of demand.
 #[derive(Serialize)]
-pub struct Yardsticks {
+pub struct Baselines {
     /// The plan's expected hops on daemons, which add their random fractions.
     pub mean_hops: f64,
     /// The plan's hops without the fractions.
@@ -21,7 +21,7 @@ pub struct Yardsticks {
     pub chord_links: usize,
 }
 
-impl Yardsticks {
+impl Baselines {
     pub fn measure(traffic: &Traffic, heights: &[u32]) -> Self {
         let optimum = || progress::shown("finding the optimum", |p| solve::unbounded(traffic, p));
         let optimum = (traffic.nodes() <= MAX_EXACT_UNBOUNDED).then(optimum);
