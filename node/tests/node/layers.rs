@@ -3,9 +3,6 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
-use std::sync::LazyLock;
-
-use regex::{Captures, Regex};
 
 /// From the bottom up, as `docs/architecture.md` lists them.
 const LAYERS: [&str; 14] = [
@@ -58,22 +55,22 @@ fn sources(dir: &Path, module: &[String], found: &mut BTreeMap<Module, String>) 
 
 /// The paths in `code`, with the groups of its `use` lines spelled out.
 fn paths(code: &str) -> Vec<String> {
-    static GROUP: LazyLock<Regex> =
-        LazyLock::new(|| Regex::new(r"([\w:]+::)\{([^{}]*)\}").unwrap());
-    static PATH: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"\w+(?:::\w+)+").unwrap());
-    let spell_out = |group: &Captures<'_>| {
-        let items = group[2]
-            .split(',')
-            .map(|item| format!("{}{}", &group[1], item.trim()));
-        items.collect::<Vec<_>>().join(", ")
-    };
-    let mut code = code.to_owned();
-    while GROUP.is_match(&code) {
-        code = GROUP.replace_all(&code, spell_out).into_owned();
+    let (mut found, mut prefixes) = (Vec::new(), vec![String::new()]);
+    for token in code.split_inclusive(|c: char| !(c.is_alphanumeric() || "_:".contains(c))) {
+        let word = token.trim_end_matches(|c: char| !(c.is_alphanumeric() || "_:".contains(c)));
+        let path = format!("{}{word}", prefixes.last().unwrap());
+        if path.ends_with("::") && token.ends_with('{') {
+            prefixes.push(path);
+            continue;
+        }
+        if path.contains("::") && !word.is_empty() {
+            found.push(path);
+        }
+        if token.ends_with('}') && prefixes.len() > 1 {
+            prefixes.pop();
+        }
     }
-    PATH.find_iter(&code)
-        .map(|found| found.as_str().to_owned())
-        .collect()
+    found
 }
 
 /// The module that `path` leads to from `module`, through any re-exports.
