@@ -22,6 +22,7 @@ pub(crate) type Api = NodeClient<InterceptedService<Channel, Bearer>>;
 #[derive(Clone)]
 pub struct Client {
     api: Api,
+    endpoint: Endpoint,
 }
 
 impl Client {
@@ -29,11 +30,42 @@ impl Client {
     pub async fn connect(endpoint: &Endpoint) -> Result<Self, Error> {
         let api = NodeClient::with_interceptor(endpoint.open().await?, endpoint.bearer())
             .max_decoding_message_size(api::MAX_GRPC_MESSAGE);
-        Ok(Self { api })
+        let endpoint = endpoint.clone();
+        Ok(Self { api, endpoint })
     }
 
     pub(crate) fn api(&self) -> Api {
         self.api.clone()
+    }
+
+    /// Waits for the response to a call whose `timeout` counts only time without progress, which the
+    /// daemon alone can judge. So it waits for as long as the daemon shows that it is not frozen.
+    pub(crate) async fn patient_response<T>(
+        &self,
+        timeout: Duration,
+        call: impl Future<Output = tonic::Result<tonic::Response<T>>>,
+    ) -> Result<T, Error> {
+        let frozen = async {
+            tokio::time::sleep(timeout).await;
+            while tokio::time::timeout(GRACE, Box::pin(self.probe()))
+                .await
+                .is_ok()
+            {
+                tokio::time::sleep(timeout.max(GRACE)).await;
+            }
+        };
+        tokio::select! {
+            biased;
+            outcome = call => outcome.map(tonic::Response::into_inner).map_err(Error::from_status),
+            () = frozen => Err(no_answer()),
+        }
+    }
+
+    /// Returns on any sign of life. It connects anew, since this connection may be full of calls.
+    async fn probe(&self) {
+        if let Ok(mut client) = Self::connect(&self.endpoint).await {
+            let _ = client.api.status(api::StatusRequest {}).await;
+        }
     }
 }
 
@@ -51,11 +83,13 @@ pub(crate) async fn response<T>(
     match tokio::time::timeout(timeout + GRACE, call).await {
         Ok(Ok(response)) => Ok(response.into_inner()),
         Ok(Err(status)) => Err(Error::from_status(status)),
-        Err(_) => Err(Error::new(
-            ErrorKind::TimedOut,
-            "timed out: the daemon itself does not answer",
-        )),
+        Err(_) => Err(no_answer()),
     }
+}
+
+fn no_answer() -> Error {
+    let message = "timed out: the daemon itself does not answer";
+    Error::new(ErrorKind::TimedOut, message)
 }
 
 /// Waits for the daemon to end a call, discarding what it still sends.

@@ -82,6 +82,14 @@ impl Endpoint {
         }))
     }
 
+    /// The path of its Unix socket; `None` for an API on TCP.
+    pub fn socket_path(&self) -> Option<&Path> {
+        match &self.0 {
+            Place::Unix(path) => Some(path),
+            Place::Tcp { .. } => None,
+        }
+    }
+
     pub(crate) fn bearer(&self) -> Bearer {
         match &self.0 {
             Place::Unix(_) => Bearer(None),

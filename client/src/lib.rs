@@ -35,6 +35,7 @@
 #![warn(missing_docs)]
 
 mod batch;
+mod carry;
 mod client;
 mod endpoint;
 mod error;

@@ -48,7 +48,9 @@ impl Client {
             timeout_millis: timeout_millis(timeout)?,
         };
         check_payload(&question.payload)?;
-        let api::Answer { payload, hops } = response(timeout, self.api().request(question)).await?;
+        let api::Answer { payload, hops } = self
+            .patient_response(timeout, self.api().request(question))
+            .await?;
         Ok(Answer { payload, hops })
     }
 

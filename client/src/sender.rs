@@ -9,7 +9,7 @@ use laslin_proto::api;
 use tokio::sync::watch;
 
 use crate::batch::Queue;
-use crate::client::{Api, response};
+use crate::client::Api;
 use crate::limits::{check_payload, checked_name, timeout_millis};
 use crate::{Client, DEFAULT_TIMEOUT, Error, Id, MessageId};
 
@@ -62,7 +62,7 @@ impl SendOptions {
         self
     }
 
-    /// The longest time to wait with messages outstanding and none acknowledged.
+    /// The longest time to wait without progress. On a slow line, a large message may take far longer.
     #[must_use]
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.timeout = timeout;
@@ -131,7 +131,9 @@ impl Client {
             timeout_millis: head.timeout_millis,
             payload,
         };
-        let receipt = response(options.timeout, self.api().send(request)).await?;
+        let receipt = self
+            .patient_response(options.timeout, self.api().send(request))
+            .await?;
         Ok(Receipt::parse(receipt))
     }
 

@@ -100,7 +100,8 @@ impl Client {
     }
 
     /// Returns once the node has left the overlay and stored its unread messages. The daemon then
-    /// exits.
+    /// exits. If it left but lost data, the error is [`Other`](crate::ErrorKind::Other), and says how
+    /// much.
     pub async fn leave(&self) -> Result<(), Error> {
         response(LEAVE_TIMEOUT, self.api().leave(api::LeaveRequest {})).await?;
         Ok(())

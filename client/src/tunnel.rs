@@ -1,12 +1,10 @@
 //! One TCP connection to a service that another node exposes.
 
-use std::io;
 use std::time::Duration;
 
-use bytes::{Bytes, BytesMut};
+use bytes::Bytes;
 use futures::{StreamExt, stream};
 use laslin_proto::api::{self, forward_request};
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::Streaming;
@@ -16,9 +14,7 @@ use crate::limits::{checked_name, timeout_millis};
 use crate::{Client, Error, ErrorKind, Id};
 
 /// The most bytes in one chunk: enough that the cost of a gRPC message does not show.
-const CHUNK: usize = 128 << 10;
-/// After a write fails, the other direction gets this long to deliver what it holds and the reason.
-const LAST_WORDS: Duration = Duration::from_secs(1);
+pub(crate) const CHUNK: usize = 128 << 10;
 
 impl Client {
     /// Connects to the service that a node offers with `--expose NAME=HOST:PORT`, and returns once
@@ -81,42 +77,6 @@ impl Tunnel {
     pub fn split(self) -> (TunnelReader, TunnelWriter) {
         (self.reader, self.writer)
     }
-
-    /// Copies `input` to the service and the service's data to `output`, until both have ended.
-    /// `output` is shut down only after a clean end, never after an error.
-    pub async fn carry(
-        self,
-        mut input: impl AsyncRead + Unpin,
-        mut output: impl AsyncWrite + Unpin,
-    ) -> Result<(), Error> {
-        let (mut reader, mut writer) = self.split();
-        let upward = async {
-            let mut buffer = BytesMut::new();
-            loop {
-                buffer.reserve(CHUNK);
-                if input.read_buf(&mut buffer).await.map_err(local)? == 0 {
-                    if writer.end().await.is_ok() {
-                        return Ok(());
-                    }
-                    break;
-                }
-                if writer.write(buffer.split().freeze()).await.is_err() {
-                    break;
-                }
-            }
-            tokio::time::sleep(LAST_WORDS).await;
-            Err(broken())
-        };
-        let downward = async {
-            while let Some(data) = reader.read().await? {
-                output.write_all(&data).await.map_err(local)?;
-                output.flush().await.map_err(local)?;
-            }
-            output.shutdown().await.map_err(local)?;
-            reader.finish().await
-        };
-        tokio::try_join!(upward, downward).map(drop)
-    }
 }
 
 /// What the service sends.
@@ -149,14 +109,16 @@ impl TunnelReader {
     }
 }
 
-/// What the service receives. Dropping it without [`TunnelWriter::end`] resets the connection.
+/// What the service receives. Dropping it without [`TunnelWriter::end`] resets the connection,
+/// after what was written if the [`TunnelReader`] is kept until it fails.
 #[derive(Debug)]
 pub struct TunnelWriter {
     chunks: mpsc::Sender<api::Chunk>,
 }
 
 impl TunnelWriter {
-    /// Queues bytes, waiting while the service is not reading.
+    /// Queues bytes, waiting while the service is not reading. After an error, the reader still has
+    /// what the service sent, and then the reason.
     pub async fn write(&mut self, data: impl Into<Bytes>) -> Result<(), Error> {
         let mut rest = data.into();
         while !rest.is_empty() {
@@ -177,11 +139,6 @@ impl TunnelWriter {
     }
 }
 
-fn broken() -> Error {
+pub(crate) fn broken() -> Error {
     Error::new(ErrorKind::Aborted, "the forwarded connection broke")
-}
-
-fn local(error: io::Error) -> Error {
-    let message = format!("the local end of the connection broke: {error}");
-    Error::new(ErrorKind::Aborted, message)
 }

@@ -11,7 +11,7 @@ pub const API_STREAMS: u32 = 1024;
 pub const API_LOGIN: Duration = Duration::from_secs(10);
 /// Requests that one `Serve` call has not answered.
 pub const OPEN_REQUESTS: usize = 256;
-/// Connections to the metrics port.
+/// Connections to the metrics port. One more closes the oldest.
 pub const METRICS_CLIENTS: usize = 32;
 /// How long one of those may last.
 pub const METRICS_TIMEOUT: Duration = Duration::from_secs(5);
@@ -19,3 +19,31 @@ pub const METRICS_TIMEOUT: Duration = Duration::from_secs(5);
 pub const SERVICE_TIMEOUT: Duration = Duration::from_secs(5);
 /// Accepting fails while file descriptors are short, and retrying at once would spin.
 pub const ACCEPT_PAUSE: Duration = Duration::from_millis(150);
+/// A TCP API connection is probed after this much silence.
+pub const API_KEEPALIVE: Duration = Duration::from_secs(15);
+/// A TCP API connection whose host acknowledges nothing for this long is closed, which returns the
+/// messages that it was lent.
+pub const API_SILENCE: Duration = Duration::from_secs(60);
+/// Calls of one API connection that are canceled before the daemon has seen them. Past this, HTTP/2
+/// takes the client for an attacker and closes the connection.
+pub const API_CANCELED_CALLS: usize = 16_384;
+/// File descriptors that forwarded connections leave to links, API clients and files. Under a low
+/// limit they leave a quarter.
+pub const RESERVED_FILES: u64 = 2048;
+/// The least time between two lines in the log about connections refused for lack of descriptors.
+pub const REFUSAL_LOG_GAP: Duration = Duration::from_secs(10);
+/// Failures that wait for one `laslinctl forward` to read them. Further ones are only counted.
+pub const HANDOFF_REPORTS: usize = 64;
+/// After the far end of a connection has gone, how long its last data waits for a program that is
+/// not reading.
+pub const LAST_DATA_TO_READER: Duration = Duration::from_secs(600);
+/// The same for a program that keeps writing, and may never read until a reset stops it.
+pub const LAST_DATA_TO_WRITER: Duration = Duration::from_secs(2);
+/// What a `Forward` call may still send, to no effect, while it has the service's last data to read.
+pub const DISCARDED_UPLOAD: u64 = 64 << 20;
+/// How long a stop waits for forwarded data that is already on its way.
+pub const STOP_DELIVERY: Duration = Duration::from_secs(1);
+/// Bytes of the log that wait for its reader.
+pub const LOG_BACKLOG: usize = 1 << 20;
+/// How long an exit waits for the log's reader.
+pub const LOG_FLUSH: Duration = Duration::from_secs(1);

@@ -2,21 +2,26 @@
 
 mod api;
 mod config;
-mod expose;
+mod forwarding;
 mod limits;
+mod log;
 mod monitor;
 mod run;
+mod signals;
+mod stop;
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::CommandFactory;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit, umask};
-use tracing::level_filters::LevelFilter;
-use tracing_subscriber::filter::{Targets, filter_fn};
-use tracing_subscriber::prelude::*;
 
-use crate::config::{Flags, LogFormat, Settings};
+use crate::config::{Flags, Settings};
+use crate::stop::Unclean;
+
+/// The exit code of a stop that lost forwarded data. It is not 1, after which a service manager would
+/// start the daemon again.
+const CUT_OFF: u8 = 3;
 
 fn main() -> ExitCode {
     let settings = match Flags::gather() {
@@ -26,19 +31,24 @@ fn main() -> ExitCode {
     let settings = match settings {
         Ok(settings) => settings,
         Err(error) => {
-            eprintln!("error: {error:#}");
+            let _ = writeln!(io::stderr(), "error: {error:#}");
             return ExitCode::from(2);
         }
     };
-    start_log(&settings.flags);
+    log::start(&settings.flags);
     prepare_process();
-    match run(settings) {
+    let code = match run(settings) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             tracing::error!("{error:#}");
-            ExitCode::FAILURE
+            match error.downcast_ref() {
+                Some(Unclean::CutOff(_)) => ExitCode::from(CUT_OFF),
+                _ => ExitCode::FAILURE,
+            }
         }
-    }
+    };
+    log::flush();
+    code
 }
 
 fn run(settings: Settings) -> anyhow::Result<()> {
@@ -68,32 +78,6 @@ fn print_reference(flags: &Flags) -> ExitCode {
         .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }
 
-fn start_log(flags: &Flags) {
-    // Libraries report what any stranger can provoke, so they speak only at the finest level.
-    let libraries = if flags.log_level == LevelFilter::TRACE {
-        LevelFilter::DEBUG
-    } else {
-        LevelFilter::OFF
-    };
-    let filter = Targets::new()
-        .with_default(libraries)
-        .with_target("laslin", flags.log_level);
-    // With one node in the process, spans say something new only to someone who is debugging.
-    let spans = flags.log_level >= LevelFilter::DEBUG;
-    let color = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-    let lines = tracing_subscriber::fmt::layer()
-        .with_writer(io::stderr)
-        .with_target(false)
-        .log_internal_errors(false);
-    let log = tracing_subscriber::registry()
-        .with(filter)
-        .with(filter_fn(move |what| spans || what.is_event()));
-    match flags.log_format {
-        LogFormat::Text => log.with(lines.with_ansi(color)).init(),
-        LogFormat::Json => log.with(lines.json().flatten_event(true)).init(),
-    }
-}
-
 fn prepare_process() {
     // Everything that the daemon creates, its API socket included, is for its owner alone.
     umask(rustix::fs::Mode::from_raw_mode(0o077));
@@ -112,6 +96,12 @@ fn prepare_process() {
     // tokio would catch a task's panic, and leave a daemon that half works.
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
+        // The report blocks if nobody reads standard error, and the process must end all the same.
+        let _ = std::thread::Builder::new().spawn(|| {
+            std::thread::sleep(2 * limits::LOG_FLUSH);
+            std::process::abort();
+        });
+        log::flush();
         report(panic);
         std::process::abort();
     }));

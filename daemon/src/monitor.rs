@@ -1,7 +1,7 @@
 //! The HTTP port for metrics and the health check.
 
+use std::collections::VecDeque;
 use std::convert::Infallible;
-use std::sync::Arc;
 
 use bytes::Bytes;
 use http_body_util::Full;
@@ -12,20 +12,25 @@ use hyper::{Response, StatusCode};
 use hyper_util::rt::TokioIo;
 use laslin_node::{Node, State};
 use tokio::net::TcpListener;
-use tokio::sync::Semaphore;
+use tokio_util::task::AbortOnDropHandle;
 
 use crate::limits;
 
 /// Answers one request on each connection, for ever.
 pub async fn run(node: Node, listener: TcpListener) {
-    let places = Arc::new(Semaphore::new(limits::METRICS_CLIENTS));
-    while let Ok(place) = places.clone().acquire_owned().await {
+    let mut clients: VecDeque<AbortOnDropHandle<()>> = VecDeque::new();
+    loop {
         let Ok((socket, _)) = listener.accept().await else {
             tokio::time::sleep(limits::ACCEPT_PAUSE).await;
             continue;
         };
+        // Clients that say nothing must not make a health check wait.
+        clients.retain(|client| !client.is_finished());
+        if clients.len() >= limits::METRICS_CLIENTS {
+            clients.pop_front();
+        }
         let node = node.clone();
-        tokio::spawn(async move {
+        let client = tokio::spawn(async move {
             let service = service_fn(|request| {
                 std::future::ready(Ok::<_, Infallible>(respond(&node, request.uri().path())))
             });
@@ -33,8 +38,10 @@ pub async fn run(node: Node, listener: TcpListener) {
                 .keep_alive(false)
                 .serve_connection(TokioIo::new(socket), service);
             let _ = tokio::time::timeout(limits::METRICS_TIMEOUT, connection).await;
-            drop(place);
         });
+        clients.push_back(AbortOnDropHandle::new(client));
+        // In a burst, a client whose request is already here is answered before it can be the oldest.
+        tokio::task::yield_now().await;
     }
 }
 

@@ -3,21 +3,23 @@
 use std::time::Duration;
 
 use anyhow::anyhow;
+use laslin_node::Node;
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
 use tracing::{Instrument, debug_span, info};
 
-use crate::config::Settings;
-use crate::{api, expose, monitor};
+use crate::config::{Services, Settings};
+use crate::forwarding::{Connections, expose};
+use crate::signals::Signals;
+use crate::stop::Stop;
+use crate::{api, monitor};
 
 /// How long the API's calls get to end once the node has stopped. An open health watch never would.
 const API_LINGER: Duration = Duration::from_millis(500);
 
 /// Returns once the node has left the overlay.
 pub async fn run(settings: Settings) -> anyhow::Result<()> {
-    let mut terminate = signal(SignalKind::terminate())?;
-    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut signals = Signals::catch()?;
 
     let bound = settings.node().bind().await?;
     let listener = api::Listener::bind(&settings.api).await?;
@@ -37,13 +39,46 @@ pub async fn run(settings: Settings) -> anyhow::Result<()> {
         "laslind {} started", env!("CARGO_PKG_VERSION")
     );
 
+    let connections = Connections::new();
+    let stop = Stop::new(node.clone(), connections.clone());
+    // The node now holds the unread messages, so even a failure must end in a stop that stores them.
+    let front_ends = start_front_ends(&node, &connections, settings.services, monitor);
+    let calls = api::Api {
+        node: node.clone(),
+        connections,
+        stop: stop.clone(),
+        prediction_origin: settings.flags.prediction_origin,
+    };
+    let api = api::run(calls, listener, settings.api_token);
+    let api = tokio::spawn(api.instrument(debug_span!("api")));
+
+    if front_ends.is_ok() {
+        tokio::select! {
+            () = signals.stop_requested() => {}
+            _ = node.stopped() => {}
+        }
+    }
+    let outcome = stop.run().await;
+    let _ = tokio::time::timeout(API_LINGER, api).await;
+    outcome?;
+    front_ends.map(drop)
+}
+
+/// Starts the exposed services and the metrics port, which end when the result is dropped.
+fn start_front_ends(
+    node: &Node,
+    connections: &Connections,
+    services: Services,
+    monitor: Option<TcpListener>,
+) -> anyhow::Result<JoinSet<()>> {
     let mut front_ends = JoinSet::new();
-    for (name, service) in settings.services {
+    for (name, service) in services {
         let (listener, span) = (
             node.listen(&name, service.access)?,
             debug_span!("service", name),
         );
-        front_ends.spawn(expose::run(listener, name, service.address).instrument(span));
+        let exposed = expose::run(listener, name, service.address, connections.clone());
+        front_ends.spawn(exposed.instrument(span));
     }
     if let Some(listener) = monitor {
         info!(
@@ -52,15 +87,5 @@ pub async fn run(settings: Settings) -> anyhow::Result<()> {
         );
         front_ends.spawn(monitor::run(node.clone(), listener).instrument(debug_span!("metrics")));
     }
-    let api = api::run(node.clone(), listener, settings.api_token);
-    let api = tokio::spawn(api.instrument(debug_span!("api")));
-
-    tokio::select! {
-        _ = terminate.recv() => {}
-        _ = interrupt.recv() => {}
-        _ = node.stopped() => {}
-    }
-    let outcome = node.shutdown().await;
-    let _ = tokio::time::timeout(API_LINGER, api).await;
-    Ok(outcome?)
+    Ok(front_ends)
 }

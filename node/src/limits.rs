@@ -112,8 +112,12 @@ pub const INTERVALS: RangeInclusive<Duration> =
     Duration::from_millis(100)..=Duration::from_secs(8 * 3600);
 /// A prediction file or response: a plan for 100,000 nodes fits.
 pub const PREDICTION_BYTES: u64 = 16 * MIB as u64;
-/// One attempt to read a prediction.
+/// How long a prediction's source may be silent at first. Each timeout doubles that.
 pub const PREDICTION_TIMEOUT: Duration = Duration::from_secs(5);
+/// The most that it grows to: enough for a TLS handshake over the slowest line.
+pub const PREDICTION_MAX_TIMEOUT: Duration = Duration::from_secs(80);
+/// The bytes a second that count as a source's progress: a thirtieth of a 64 kbit/s line.
+pub const PREDICTION_MIN_RATE: u32 = 256;
 /// A config, identity, key or token file.
 pub const SMALL_FILE: u64 = MIB as u64;
 /// Destinations counted between two traffic reports.

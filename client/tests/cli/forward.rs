@@ -12,13 +12,13 @@ use socket2::SockRef;
 use crate::harness::{DEADLINE, Launch, Net, Running, collect, in_time, noise};
 
 /// Three nodes in a line, which let node 1 use `app`.
-struct Exposed {
-    net: Net,
+pub struct Exposed {
+    pub net: Net,
     connections: mpsc::Receiver<TcpStream>,
 }
 
 impl Exposed {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let expose = format!("app={}", listener.local_addr().unwrap());
         let (accepted, connections) = mpsc::sync_channel(256);
@@ -32,15 +32,15 @@ impl Exposed {
     }
 
     /// The service's end of the next connection.
-    fn accept(&self) -> TcpStream {
+    pub fn accept(&self) -> TcpStream {
         bounded(self.connections.recv_timeout(DEADLINE).unwrap())
     }
 
-    fn stdio(&self) -> Running {
+    pub fn stdio(&self) -> Running {
         self.net.ctl(1, &["forward", "-", "3", "app"]).start()
     }
 
-    fn port(&self) -> Port {
+    pub fn port(&self) -> Port {
         let mut process = self
             .net
             .ctl(1, &["forward", "0", "3", "app", "--json"])
@@ -51,7 +51,7 @@ impl Exposed {
     }
 
     /// Both ends of a connection that has carried a byte.
-    fn connect(&self, port: &Port) -> (TcpStream, TcpStream) {
+    pub fn connect(&self, port: &Port) -> (TcpStream, TcpStream) {
         let mut client = bounded(TcpStream::connect(&port.address).unwrap());
         let mut service = self.accept();
         service.write_all(b"!").unwrap();
@@ -60,24 +60,24 @@ impl Exposed {
     }
 }
 
-struct Port {
-    process: Running,
-    address: String,
+pub struct Port {
+    pub process: Running,
+    pub address: String,
 }
 
-fn bounded(socket: TcpStream) -> TcpStream {
+pub fn bounded(socket: TcpStream) -> TcpStream {
     socket.set_read_timeout(Some(DEADLINE)).unwrap();
     socket
 }
 
-fn reset(socket: TcpStream) {
+pub fn reset(socket: TcpStream) {
     SockRef::from(&socket)
         .set_linger(Some(Duration::ZERO))
         .unwrap();
 }
 
 #[track_caller]
-fn assert_reset(mut socket: TcpStream) {
+pub fn assert_reset(mut socket: TcpStream) {
     let outcome = socket.read_to_end(&mut Vec::new());
     assert_eq!(
         outcome.map_err(|error| error.kind()),

@@ -2,6 +2,7 @@
 //! beside `laslinctl`, where the testnet finds it.
 
 mod forward;
+mod forward_faults;
 mod harness;
 mod library;
 mod messages;

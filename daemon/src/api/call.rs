@@ -1,6 +1,6 @@
 //! What all calls share: their errors, and the task behind a streaming one.
 
-use laslin_node::{Error, ErrorKind, Node};
+use laslin_node::{Error, ErrorKind, Node, State};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Status};
@@ -19,6 +19,25 @@ pub fn failed(error: Error) -> Status {
     Status::new(code, error.to_string())
 }
 
+/// The same for a call that has to reach another node.
+pub fn failed_at(node: &Node) -> impl FnOnce(Error) -> Status {
+    |error| {
+        let message = explained(node, &error);
+        Status::new(failed(error).code(), message)
+    }
+}
+
+/// The error's text. If this node has not joined, it says so first, since the destination is then not
+/// to blame.
+pub fn explained(node: &Node, error: &Error) -> String {
+    let unreached = matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::NoSuchNode);
+    if !unreached || node.state() != State::Joining {
+        return error.to_string();
+    }
+    let problem = node.status().problem.unwrap_or_default();
+    format!("this node has not joined the overlay ({problem}), and so: {error}")
+}
+
 /// The daemon's side of a streaming call.
 pub type Responses<T> = ReceiverStream<Result<T, Status>>;
 
@@ -26,11 +45,6 @@ pub type Responses<T> = ReceiverStream<Result<T, Status>>;
 pub struct Responder<T>(mpsc::Sender<Result<T, Status>>);
 
 impl<T> Responder<T> {
-    /// Waits for the caller to have room.
-    pub async fn send(&self, response: T) {
-        self.reserve().await(response);
-    }
-
     /// Waits for the caller to have room, and returns what fills it. If the caller is gone this
     /// never returns, and the call's task ends.
     pub async fn reserve(&self) -> impl FnOnce(T) {

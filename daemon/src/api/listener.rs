@@ -9,8 +9,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Context, Poll};
 
 use anyhow::{anyhow, ensure};
-use futures::Stream;
+use futures::{Stream, StreamExt};
 use laslin_proto::api::short_socket_path;
+use laslin_proto::handoff;
+use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -19,6 +21,8 @@ use tokio_util::either::Either;
 
 use crate::config::ApiAddress;
 use crate::limits;
+
+type Socket = Either<UnixStream, TcpStream>;
 
 /// A bound API socket. A Unix socket's file goes with it.
 pub enum Listener {
@@ -56,8 +60,33 @@ impl Listener {
         }
     }
 
-    /// The connections, of which those past the limit are closed at once.
-    pub(super) fn clients(self) -> impl Stream<Item = io::Result<Client>> {
+    /// The gRPC connections. One that asks for a handoff goes to `on_handoff` with its place, and
+    /// those past the limit are closed at once.
+    pub(super) fn clients(
+        self,
+        on_handoff: impl Fn(UnixStream, OwnedSemaphorePermit),
+    ) -> impl Stream<Item = io::Result<Client>> {
+        let sorted = self.connections().map(|(socket, place)| async {
+            let is_handoff = match &socket {
+                Either::Left(socket) => handoff::is_requested(socket).await.unwrap_or(false),
+                Either::Right(_) => false,
+            };
+            (socket, place, is_handoff)
+        });
+        // Every place may wait for its first byte at once, so a silent client holds up no other.
+        let sorted = sorted.buffer_unordered(limits::API_CLIENTS + 1);
+        sorted.filter_map(move |sorted| {
+            std::future::ready(match sorted {
+                (Either::Left(channel), place, true) => {
+                    on_handoff(channel, place);
+                    None
+                }
+                (socket, place, _) => Some(Ok(Client::new(socket, place))),
+            })
+        })
+    }
+
+    fn connections(self) -> impl Stream<Item = (Socket, OwnedSemaphorePermit)> {
         let places = Arc::new(Semaphore::new(limits::API_CLIENTS));
         futures::stream::unfold((self, places), |(listener, places)| async {
             loop {
@@ -67,26 +96,19 @@ impl Listener {
                     continue;
                 };
                 if let Ok(place) = places.clone().try_acquire_owned() {
-                    let login = matches!(socket, Either::Right(_))
-                        .then(|| Box::pin(sleep(limits::API_LOGIN)));
-                    let client = Client {
-                        socket,
-                        login,
-                        trusted: Trusted::default(),
-                        _place: place,
-                    };
-                    return Some((Ok(client), (listener, places)));
+                    return Some(((socket, place), (listener, places)));
                 }
             }
         })
     }
 
-    async fn accept(&self) -> io::Result<Either<UnixStream, TcpStream>> {
+    async fn accept(&self) -> io::Result<Socket> {
         Ok(match self {
             Self::Unix(listener, _) => Either::Left(listener.accept().await?.0),
             Self::Tcp(listener) => {
                 let (socket, _) = listener.accept().await?;
                 socket.set_nodelay(true)?;
+                notice_silence(&socket)?;
                 Either::Right(socket)
             }
         })
@@ -99,6 +121,20 @@ impl Drop for Listener {
             let _ = std::fs::remove_file(path);
         }
     }
+}
+
+/// Makes the connection fail if its host vanishes. The kernel answers these probes, so unlike HTTP/2's
+/// pings they spare a client that is merely busy or suspended.
+fn notice_silence(socket: &TcpStream) -> io::Result<()> {
+    let socket = SockRef::from(socket);
+    let probes = TcpKeepalive::new()
+        .with_time(limits::API_KEEPALIVE)
+        .with_interval(limits::API_KEEPALIVE)
+        .with_retries((limits::API_SILENCE.as_secs() / limits::API_KEEPALIVE.as_secs() - 1) as u32);
+    // No probes go out while data is unacknowledged.
+    #[cfg(target_os = "linux")]
+    socket.set_tcp_user_timeout(Some(limits::API_SILENCE))?;
+    socket.set_tcp_keepalive(&probes)
 }
 
 /// Removes the socket file of a daemon that was killed.
@@ -127,10 +163,22 @@ pub type Trusted = Arc<AtomicBool>;
 
 /// One connection. Over TCP it fails unless it shows the token in time, which frees its place.
 pub struct Client {
-    socket: Either<UnixStream, TcpStream>,
+    socket: Socket,
     login: Option<Pin<Box<Sleep>>>,
     trusted: Trusted,
     _place: OwnedSemaphorePermit,
+}
+
+impl Client {
+    fn new(socket: Socket, place: OwnedSemaphorePermit) -> Self {
+        let login = matches!(socket, Either::Right(_)).then(|| Box::pin(sleep(limits::API_LOGIN)));
+        Self {
+            socket,
+            login,
+            trusted: Trusted::default(),
+            _place: place,
+        }
+    }
 }
 
 impl tonic::transport::server::Connected for Client {
@@ -191,5 +239,27 @@ impl AsyncWrite for Client {
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         Pin::new(&mut self.socket).poll_shutdown(cx)
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_tcp_client_that_falls_silent_is_probed_and_given_up() {
+        let address = ApiAddress::Tcp("127.0.0.1:0".into());
+        let listener = Listener::bind(&address).await.unwrap();
+        let _client = TcpStream::connect(listener.address()).await.unwrap();
+        let Either::Right(socket) = listener.accept().await.unwrap() else {
+            panic!("not a TCP connection");
+        };
+        let socket = SockRef::from(&socket);
+        assert!(socket.keepalive().unwrap());
+        assert_eq!(socket.tcp_keepalive_time().unwrap(), limits::API_KEEPALIVE);
+        assert_eq!(
+            socket.tcp_user_timeout().unwrap(),
+            Some(limits::API_SILENCE)
+        );
     }
 }

@@ -10,7 +10,7 @@ use tokio::sync::watch;
 use tonic::{Status, Streaming};
 
 use super::arguments;
-use super::call::{Responder, failed};
+use super::call::{Responder, failed, failed_at};
 
 fn options(topic: String, wait: i32, timeout_millis: u64) -> Result<SendOptions, Status> {
     let wait = match pb::Wait::try_from(wait) {
@@ -38,7 +38,7 @@ fn encode(receipt: Receipt) -> pb::Receipt {
 pub async fn send(node: &Node, request: pb::SendRequest) -> Result<pb::Receipt, Status> {
     let options = options(request.topic, request.wait, request.timeout_millis)?;
     let sent = node.send(arguments::id(&request.to)?, request.payload, &options);
-    sent.await.map(encode).map_err(failed)
+    sent.await.map(encode).map_err(failed_at(node))
 }
 
 pub async fn send_stream(
@@ -85,7 +85,9 @@ pub async fn send_stream(
             send(encode(*seen.borrow_and_update()));
         }
     };
-    tokio::join!(biased; sending, report).0.map_err(failed)?;
+    tokio::join!(biased; sending, report)
+        .0
+        .map_err(failed_at(&node))?;
     input_outcome
 }
 

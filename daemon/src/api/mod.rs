@@ -4,6 +4,7 @@
 mod arguments;
 mod call;
 mod forward;
+mod handoff;
 mod listener;
 mod messages;
 mod node;
@@ -12,4 +13,5 @@ mod server;
 mod status;
 
 pub use self::listener::Listener;
+pub use self::node::Api;
 pub use self::server::run;

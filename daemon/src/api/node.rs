@@ -1,13 +1,34 @@
 //! The calls of the `Node` service. Those that stream have files of their own.
 
-use laslin_node::{Id, Node};
+use laslin_node::{Id, Node, Source};
 use laslin_proto::api as pb;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::call::{Responses, failed, stream};
+use super::call::{Responses, failed, failed_at, stream};
 use super::{arguments, forward, messages, serve, status};
+use crate::forwarding::Connections;
+use crate::stop::Stop;
 
-pub struct Api(pub Node);
+/// What the calls act on.
+pub struct Api {
+    pub node: Node,
+    pub connections: Connections,
+    pub stop: Stop,
+    /// Where a fixed prediction was set, unless that was the command line.
+    pub prediction_origin: Option<String>,
+}
+
+impl Api {
+    fn encode(&self, mut status: laslin_node::Status) -> pb::NodeStatus {
+        // The node has one name for every fixed prediction.
+        if let Some(origin) = &self.prediction_origin
+            && status.prediction_source == Source::Fixed(0).to_string()
+        {
+            status.prediction_source.clone_from(origin);
+        }
+        status::encode(status)
+    }
+}
 
 type Reply<T> = Result<Response<T>, Status>;
 
@@ -23,35 +44,39 @@ impl pb::node_server::Node for Api {
     type ForwardStream = Responses<pb::Chunk>;
 
     async fn status(&self, _: Request<pb::StatusRequest>) -> Reply<pb::NodeStatus> {
-        Ok(status::encode(self.0.status()).into())
+        Ok(self.encode(self.node.status()).into())
     }
 
     async fn send(&self, request: Request<pb::SendRequest>) -> Reply<pb::Receipt> {
-        Ok(messages::send(&self.0, request.into_inner()).await?.into())
+        Ok(messages::send(&self.node, request.into_inner())
+            .await?
+            .into())
     }
 
     async fn send_stream(
         &self,
         request: Request<Streaming<pb::SendBatch>>,
     ) -> Reply<Self::SendStreamStream> {
-        let call = |receipts| messages::send_stream(self.0.clone(), request.into_inner(), receipts);
-        Ok(stream(&self.0, call).into())
+        let call =
+            |receipts| messages::send_stream(self.node.clone(), request.into_inner(), receipts);
+        Ok(stream(&self.node, call).into())
     }
 
     async fn receive(
         &self,
         request: Request<Streaming<pb::ReceiveRequest>>,
     ) -> Reply<Self::ReceiveStream> {
-        let call = |deliveries| messages::receive(self.0.clone(), request.into_inner(), deliveries);
-        Ok(stream(&self.0, call).into())
+        let call =
+            |deliveries| messages::receive(self.node.clone(), request.into_inner(), deliveries);
+        Ok(stream(&self.node, call).into())
     }
 
     async fn ping(&self, request: Request<pb::PingRequest>) -> Reply<pb::PingReply> {
         let pb::PingRequest { to, timeout_millis } = request.into_inner();
         let ping = self
-            .0
+            .node
             .ping(arguments::id(&to)?, arguments::timeout(timeout_millis));
-        let ping = ping.await.map_err(failed)?;
+        let ping = ping.await.map_err(failed_at(&self.node))?;
         Ok(Response::new(pb::PingReply {
             millis: ping.round_trip.as_secs_f64() * 1e3,
             hops: ping.hops,
@@ -61,9 +86,9 @@ impl pb::node_server::Node for Api {
     async fn trace(&self, request: Request<pb::TraceRequest>) -> Reply<pb::TraceReply> {
         let pb::TraceRequest { to, timeout_millis } = request.into_inner();
         let trace = self
-            .0
+            .node
             .trace(arguments::id(&to)?, arguments::timeout(timeout_millis));
-        let trace = trace.await.map_err(failed)?;
+        let trace = trace.await.map_err(failed_at(&self.node))?;
         Ok(Response::new(pb::TraceReply {
             path: texts(&trace.path),
             reached: trace.reached,
@@ -71,19 +96,24 @@ impl pb::node_server::Node for Api {
     }
 
     async fn predict(&self, request: Request<pb::PredictRequest>) -> Reply<pb::NodeStatus> {
-        let status = self.0.predict(request.get_ref().prediction).await;
-        Ok(status::encode(status.map_err(failed)?).into())
+        let status = self.node.predict(request.get_ref().prediction).await;
+        Ok(self.encode(status.map_err(failed)?).into())
     }
 
     async fn leave(&self, _: Request<pb::LeaveRequest>) -> Reply<pb::LeaveReply> {
-        // The daemon's log and exit code report a stop that failed.
-        let _ = self.0.shutdown().await;
-        Ok(pb::LeaveReply {}.into())
+        // On a task of its own, so that the stop goes on if the caller goes away.
+        match tokio::spawn(self.stop.clone().run()).await {
+            Ok(Ok(())) => Ok(pb::LeaveReply {}.into()),
+            Ok(Err(unclean)) => Err(Status::data_loss(format!(
+                "the node has left, but {unclean}"
+            ))),
+            Err(_) => Err(failed(laslin_node::Error::ShuttingDown)),
+        }
     }
 
     async fn demand(&self, _: Request<pb::DemandRequest>) -> Reply<pb::DemandReply> {
         let rows = self
-            .0
+            .node
             .demand()
             .into_iter()
             .map(|flow| pb::demand_reply::Row {
@@ -98,7 +128,7 @@ impl pb::node_server::Node for Api {
 
     async fn topology(&self, request: Request<pb::TopologyRequest>) -> Reply<pb::TopologyReply> {
         let timeout = arguments::timeout(request.get_ref().timeout_millis);
-        let found = self.0.topology(timeout).await.map_err(failed)?;
+        let found = self.node.topology(timeout).await.map_err(failed)?;
         let nodes = found.nodes.iter().map(|node| pb::topology_reply::Member {
             id: node.id.to_string(),
             height: node.height.as_f64(),
@@ -119,9 +149,9 @@ impl pb::node_server::Node for Api {
             arguments::timeout(question.timeout_millis),
         );
         let answer = self
-            .0
+            .node
             .request(to, &question.topic, question.payload, timeout);
-        let answer = answer.await.map_err(failed)?;
+        let answer = answer.await.map_err(failed_at(&self.node))?;
         Ok(Response::new(pb::Answer {
             payload: answer.payload,
             hops: answer.hops,
@@ -132,13 +162,17 @@ impl pb::node_server::Node for Api {
         &self,
         request: Request<Streaming<pb::ServeRequest>>,
     ) -> Reply<Self::ServeStream> {
-        Ok(serve::start(&self.0, request.into_inner()).await?.into())
+        Ok(serve::start(&self.node, request.into_inner()).await?.into())
     }
 
     async fn forward(
         &self,
         request: Request<Streaming<pb::ForwardRequest>>,
     ) -> Reply<Self::ForwardStream> {
-        Ok(forward::start(&self.0, request.into_inner()).await?.into())
+        Ok(
+            forward::start(&self.node, &self.connections, request.into_inner())
+                .await?
+                .into(),
+        )
     }
 }

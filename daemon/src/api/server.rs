@@ -12,26 +12,34 @@ use tonic::{Request, Status};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
+use super::handoff;
 use super::listener::{Listener, Trusted};
 use super::node::Api;
 use crate::limits;
 
-/// Unread bytes of one call.
-const CALL_WINDOW: u32 = 1 << 20;
+/// Unread bytes of one call, which is what a paused upload holds. HTTP/2 renews the window by halves,
+/// and half of this still fills a Unix socket's buffer.
+const CALL_WINDOW: u32 = 512 << 10;
 
 /// Serves the API until the node has stopped and its calls have ended.
-pub async fn run(node: Node, listener: Listener, token: Option<Secret>) -> anyhow::Result<()> {
+pub async fn run(api: Api, listener: Listener, token: Option<Secret>) -> anyhow::Result<()> {
+    let (node, connections) = (api.node.clone(), api.connections.clone());
+    let clients = listener.clients(|channel, place| {
+        let serve = handoff::serve(node.clone(), connections.clone(), channel);
+        tokio::spawn(connections.track(serve.map(move |()| drop(place))));
+    });
     let (health, health_service) = tonic_health::server::health_reporter();
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    let calls = NodeServer::new(Api(node.clone()))
+    let calls = NodeServer::new(api)
         .max_decoding_message_size(MAX_GRPC_MESSAGE)
         .max_encoding_message_size(usize::MAX);
     let server = Server::builder()
         .max_concurrent_streams(limits::API_STREAMS)
+        .http2_max_pending_accept_reset_streams(Some(limits::API_CANCELED_CALLS))
         .initial_stream_window_size(CALL_WINDOW)
         // Room for every call's window, so that a stalled call holds up no other.
         .initial_connection_window_size(CALL_WINDOW * limits::API_STREAMS)
@@ -43,7 +51,7 @@ pub async fn run(node: Node, listener: Listener, token: Option<Secret>) -> anyho
         .add_service(health_service)
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?)
-        .serve_with_incoming_shutdown(listener.clients(), node.stopped().map(drop));
+        .serve_with_incoming_shutdown(clients, node.stopped().map(drop));
     tokio::select! {
         biased;
         () = report_health(&node, health) => Ok(()),

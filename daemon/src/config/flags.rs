@@ -82,6 +82,10 @@ pub struct Flags {
     #[arg(help_heading = "Shape")]
     pub prediction: Option<Source>,
 
+    /// Where a fixed prediction was set, unless that was the command line.
+    #[arg(skip)]
+    pub prediction_origin: Option<String>,
+
     /// How often the source is read again
     #[arg(
         long,

@@ -9,8 +9,9 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::{Context, bail, ensure};
+use clap::parser::ValueSource;
 use clap::{CommandFactory, FromArgMatches};
-use laslin_node::{Access, Builder, Node, Secret};
+use laslin_node::{Access, Builder, Node, Secret, Source};
 use laslin_overlay::limits::{MAX_ADDRESSES, MAX_BOOTSTRAP};
 use laslin_proto::api::{SOCKET_NAME, default_data_dir};
 
@@ -28,12 +29,25 @@ impl Flags {
                 .is_some_and(|value| value.is_empty());
             if empty { flag.env(None) } else { flag }
         });
-        let parse = |command: clap::Command| Self::from_arg_matches(&command.get_matches());
-        let flags = parse(command.clone())?;
-        Ok(match &flags.config {
-            Some(path) => parse(file::apply(command, path)?)?,
-            None => flags,
-        })
+        let parse = |command: clap::Command| {
+            let matches = command.get_matches();
+            Self::from_arg_matches(&matches)
+                .map(|flags| (flags, matches.value_source("prediction")))
+        };
+        let (mut flags, mut source) = parse(command.clone())?;
+        if let Some(path) = &flags.config {
+            (flags, source) = parse(file::apply(command, path)?)?;
+        }
+        flags.prediction_origin = match (&flags.prediction, source, &flags.config) {
+            (Some(Source::Fixed(_)), Some(ValueSource::EnvVariable), _) => {
+                Some("variable LASLIN_PREDICTION".into())
+            }
+            (Some(Source::Fixed(_)), Some(ValueSource::DefaultValue), Some(path)) => {
+                Some(format!("config file {}", path.display()))
+            }
+            _ => None,
+        };
+        Ok(flags)
     }
 }
 
@@ -45,7 +59,7 @@ pub struct Service {
 }
 
 /// The exposed services, by name.
-type Services = BTreeMap<String, Service>;
+pub type Services = BTreeMap<String, Service>;
 
 /// The flags, and what follows from them.
 pub struct Settings {

@@ -16,8 +16,10 @@ mod messages;
 mod monitoring;
 mod predictions;
 mod private;
+mod process;
 mod restarts;
 mod shortcuts;
+mod sources;
 mod strangers;
 mod streams;
 

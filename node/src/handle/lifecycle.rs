@@ -9,7 +9,7 @@ use libp2p::PeerId;
 use tokio::sync::{mpsc, watch};
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
-use tracing::info;
+use tracing::{info, warn};
 
 use crate::limits;
 use crate::routing::{Router, Snapshot};
@@ -38,8 +38,19 @@ pub enum StopError {
         holder: String,
     },
     /// Its unread messages could not be stored.
-    #[error(transparent)]
-    Store(Arc<StoreError>),
+    #[error(
+        "{messages} unread messages ({bytes} bytes) are lost: {cause}; keep the data directory \
+         writable, with room for the inbox"
+    )]
+    #[non_exhaustive]
+    UnreadLost {
+        /// How many.
+        messages: u64,
+        /// The size of their payloads.
+        bytes: u64,
+        /// Why.
+        cause: Arc<StoreError>,
+    },
     /// Its runtime was shut down, or its task panicked.
     #[error("the node's task ended before it could leave")]
     Aborted,
@@ -154,12 +165,23 @@ impl Running {
 
     fn store_unread(&self) -> Result<(), StopError> {
         let unread = self.inbox.seal();
-        let count: u64 = unread.iter().map(Batch::count).sum();
-        if let Some(store) = self.store.as_ref().filter(|_| count > 0) {
-            store
-                .save_unread(unread)
-                .map_err(|error| StopError::Store(error.into()))?;
-            info!("stored {count} unread messages for the next start");
+        let messages: u64 = unread.iter().map(Batch::count).sum();
+        let bytes: u64 = unread.iter().map(|batch| batch.data.len() as u64).sum();
+        match &self.store {
+            _ if messages == 0 => {}
+            Some(store) => {
+                store
+                    .save_unread(unread)
+                    .map_err(|cause| StopError::UnreadLost {
+                        messages,
+                        bytes,
+                        cause: cause.into(),
+                    })?;
+                info!("stored {messages} unread messages for the next start");
+            }
+            None => warn!(
+                "{messages} unread messages ({bytes} bytes) are lost, since this node has no data directory"
+            ),
         }
         Ok(())
     }

@@ -1,9 +1,12 @@
 //! Traffic counts, predictions, and the planner's role.
 
+mod deadline;
 mod planner;
 mod predictor;
+mod proxy;
 mod source;
 mod traffic;
+mod web;
 
 pub use self::planner::Planner;
 pub use self::predictor::{Advised, Predictor, warn_if_clamped};

@@ -10,6 +10,7 @@ use tokio::sync::{Semaphore, mpsc, watch};
 use tokio::time::{sleep, timeout};
 use tracing::{info, warn};
 
+use super::deadline::Deadline;
 use super::source::{self, Source};
 use super::traffic::Traffic;
 use crate::limits;
@@ -50,6 +51,8 @@ pub struct Predictor {
     provenance: Mutex<Provenance>,
     /// A read that hangs cannot be stopped, so no other starts beside it.
     reading: Arc<Semaphore>,
+    /// How long the source may be silent. It grows until it suits the line.
+    patience: Mutex<Duration>,
 }
 
 impl Predictor {
@@ -66,6 +69,7 @@ impl Predictor {
             id,
             provenance: Mutex::new(provenance),
             reading: Arc::new(Semaphore::new(1)),
+            patience: Mutex::new(limits::PREDICTION_TIMEOUT),
         }
     }
 
@@ -151,24 +155,39 @@ impl Predictor {
 
     async fn read(&self, source: &Source) -> Result<Option<i64>, String> {
         let (source, id) = (source.clone(), self.id);
-        let attempt = async {
+        self.attempt(|deadline| async move {
             let turn = self.reading.clone().acquire_owned().await;
             let read = move || {
                 let _turn = turn;
                 match source {
                     Source::Fixed(prediction) => Ok(Some(prediction)),
-                    Source::File(path) => source::read_file(&path, id).map(Some),
-                    Source::Url(url) => source::fetch(&url, id).map(Some),
+                    Source::File(path) => source::read_file(&path, id, &deadline).map(Some),
+                    Source::Url(url) => source::fetch(&url, id, &deadline).map(Some),
                     Source::Node(_) => Ok(None),
                 }
             };
             tokio::task::spawn_blocking(read)
                 .await
                 .map_err(|error| error.to_string())?
-        };
-        timeout(limits::PREDICTION_TIMEOUT, attempt)
-            .await
-            .map_err(|_| source::timed_out())?
+        })
+        .await
+    }
+
+    /// Runs `attempt` for as long as it makes progress. If it times out, the next gets twice as long.
+    async fn attempt<T, F>(&self, attempt: impl FnOnce(Deadline) -> F) -> Result<T, String>
+    where
+        F: Future<Output = Result<T, String>>,
+    {
+        let patience = *self.patience.lock();
+        let deadline = Deadline::new(patience);
+        let outcome = deadline.run(attempt(deadline.clone())).await;
+        outcome.unwrap_or_else(|| {
+            *self.patience.lock() = (2 * patience).min(limits::PREDICTION_MAX_TIMEOUT);
+            Err(format!(
+                "timed out: no progress for {} s",
+                patience.as_secs()
+            ))
+        })
     }
 
     /// Reports this node's traffic to its planner, and returns the advice.
@@ -184,14 +203,11 @@ impl Predictor {
             refresh: self.refresh,
             flows: node.traffic.row(),
         });
-        let call = timeout(
-            limits::PREDICTION_TIMEOUT,
-            node.sessions.call(planner, report),
-        );
-        let (mut opened, reply, _) = call
-            .await
-            .map_err(|_| source::timed_out())?
-            .map_err(|error| error.to_string())?;
+        let call = self.attempt(|_| async {
+            let called = node.sessions.call(planner, report).await;
+            called.map_err(|error| error.to_string())
+        });
+        let (mut opened, reply, _) = call.await?;
         opened.stream.writer.finish();
         let Reply::Advice {
             prediction,

@@ -5,12 +5,12 @@ use std::fs::File;
 use std::num::IntErrorKind;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
-use std::sync::Arc;
 
 use laslin_overlay::{Id, ParseIdError};
 use ureq::http::Uri;
-use ureq::tls::{RootCerts, TlsConfig};
 
+use super::deadline::Deadline;
+use super::web;
 use crate::limits;
 use crate::text::printable;
 use crate::text::read_at_most;
@@ -94,8 +94,9 @@ impl fmt::Display for Source {
 }
 
 /// The prediction for `id` in a file. It blocks.
-pub fn read_file(path: &Path, id: Id) -> Result<i64, String> {
-    let bytes = File::open(path).and_then(|file| read_at_most(file, limits::PREDICTION_BYTES));
+pub fn read_file(path: &Path, id: Id, deadline: &Deadline) -> Result<i64, String> {
+    let read = |file| read_at_most(deadline.watch(file), limits::PREDICTION_BYTES);
+    let bytes = File::open(path).and_then(read);
     lookup(
         &bytes.map_err(|error| format!("cannot read it: {error}"))?,
         id,
@@ -103,36 +104,8 @@ pub fn read_file(path: &Path, id: Id) -> Result<i64, String> {
 }
 
 /// The prediction for `id` at a URL. It blocks.
-pub fn fetch(url: &Uri, id: Id) -> Result<i64, String> {
-    let tls = TlsConfig::builder()
-        .root_certs(RootCerts::PlatformVerifier)
-        .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::aws_lc_rs::default_provider()))
-        .build();
-    let agent = ureq::Agent::config_builder()
-        .timeout_global(Some(limits::PREDICTION_TIMEOUT))
-        .https_only(url.scheme_str() == Some("https"))
-        .user_agent(concat!("laslind/", env!("CARGO_PKG_VERSION")))
-        .tls_config(tls)
-        .build()
-        .new_agent();
-    let response = agent.get(url).call().map_err(|error| match error {
-        ureq::Error::StatusCode(code) => format!("the server answered with HTTP status {code}"),
-        ureq::Error::Timeout(_) => timed_out(),
-        other => format!("the request failed: {}", printable(&other.to_string())),
-    })?;
-    let body = read_at_most(response.into_body().into_reader(), limits::PREDICTION_BYTES);
-    lookup(
-        &body.map_err(|error| format!("cannot read the response: {error}"))?,
-        id,
-    )
-}
-
-/// The reason for an attempt that took too long.
-pub fn timed_out() -> String {
-    format!(
-        "timed out: no answer within {} s",
-        limits::PREDICTION_TIMEOUT.as_secs()
-    )
+pub fn fetch(url: &Uri, id: Id, deadline: &Deadline) -> Result<i64, String> {
+    lookup(&web::get(url, deadline)?, id)
 }
 
 fn lookup(bytes: &[u8], id: Id) -> Result<i64, String> {

@@ -102,7 +102,20 @@ impl Store {
             fs::rename(&draft, &path)?;
             File::open(&self.dir)?.sync_all()
         };
-        write().map_err(StoreError::io("write", &path))
+        // On a full disk, half a draft would keep it full.
+        let written = write().inspect_err(|_| drop(fs::remove_file(&draft)));
+        written.map_err(StoreError::io("write", &path))
+    }
+
+    /// Removes a file, if it exists, so that not even a power cut brings it back.
+    pub(super) fn remove(&self, name: &str) -> Result<(), StoreError> {
+        let path = self.dir.join(name);
+        match fs::remove_file(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+            outcome => outcome
+                .and_then(|()| File::open(&self.dir)?.sync_all())
+                .map_err(StoreError::io("remove", &path)),
+        }
     }
 
     /// The message in a binary file; `None` if there is no such file.

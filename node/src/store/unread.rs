@@ -1,7 +1,5 @@
 //! `unread.bin`: the inbox between a clean stop and the next start.
 
-use std::io;
-
 use bytes::Bytes;
 use laslin_proto::wire::{StoredInbox, stored_inbox};
 use prost::Message;
@@ -31,11 +29,7 @@ impl Store {
 
     /// Removes the file, so that a crash cannot bring back messages that have been read since.
     pub fn forget_unread(&self) -> Result<(), StoreError> {
-        let path = self.dir.join(NAME);
-        match std::fs::remove_file(&path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-            outcome => outcome.map_err(StoreError::io("remove", &path)),
-        }
+        self.remove(NAME)
     }
 
     /// Stores `batches` for the next start.

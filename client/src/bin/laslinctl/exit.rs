@@ -19,6 +19,11 @@ Exit codes:
 #[error("interrupted")]
 pub struct Interrupted;
 
+/// A failure that is already on standard error. The process exits with 1.
+#[derive(Debug, thiserror::Error)]
+#[error("failed")]
+pub struct Reported;
+
 /// An error that ends the process with the exit code of `kind`.
 pub fn failure(kind: ErrorKind, message: impl Display) -> anyhow::Error {
     Error::new(kind, format!("{message:#}")).into()
@@ -38,6 +43,9 @@ pub fn report(outcome: anyhow::Result<()>) -> ExitCode {
     }
     if error.is::<Interrupted>() {
         return ExitCode::from(130);
+    }
+    if error.is::<Reported>() {
+        return ExitCode::FAILURE;
     }
     output::note(format_args!("{error:#}"));
     let kind = error.downcast_ref().map_or(ErrorKind::Other, Error::kind);

@@ -34,7 +34,7 @@ pub struct Args {
     #[arg(long, value_enum, default_value = "inbox")]
     wait: Wait,
 
-    /// Give up after this long without an acknowledgment
+    /// Give up after this long without progress
     #[arg(long, value_name = "DURATION", default_value = "10s", value_parser = values::timeout)]
     timeout: Duration,
 }

@@ -70,7 +70,11 @@ pub async fn predict(args: PredictArgs, daemon: &Daemon, json: bool) -> Result<(
 pub async fn leave(daemon: &Daemon, json: bool) -> Result<()> {
     let (endpoint, client) = (daemon.endpoint()?, daemon.connect().await?);
     let id = client.status().await?.id;
-    client.leave().await?;
+    // A node that lost data has left all the same.
+    let left = match client.leave().await {
+        Err(error) if error.kind() != ErrorKind::Other => return Err(error.into()),
+        left => left,
+    };
     drop(client);
     // Wait for the daemon to stop listening, since a script may at once start another in its place.
     let gone = async {
@@ -81,6 +85,7 @@ pub async fn leave(daemon: &Daemon, json: bool) -> Result<()> {
     if timeout(EXIT_TIMEOUT, gone).await.is_err() {
         output::note(format_args!("a daemon still listens at {endpoint}"));
     }
+    left?;
     if json {
         return output::json(&serde_json::json!({ "id": Text(id), "state": "left" }));
     }

@@ -7,8 +7,12 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{Access, access};
 use rustix::process::{Resource, getrlimit, setrlimit};
 
-/// Enough for 1,000 daemons or connections, with room to spare.
-const OPEN_FILES: u64 = 8192;
+/// The most that is asked for where the hard limit is higher, or absent.
+const OPEN_FILES: u64 = if cfg!(target_os = "macos") {
+    10_240
+} else {
+    1 << 20
+};
 
 /// The program that a shell would run for `name`.
 pub fn find_program(name: &OsStr) -> Option<PathBuf> {
