@@ -56,24 +56,31 @@ pub const SESSION_FRAME: usize = 64 * KIB;
 pub const SESSIONS: usize = 1024;
 /// Inbound session handshakes. Past half of this, a source must first show that packets reach it.
 pub const SESSION_HANDSHAKES: usize = 256;
-/// One attempt at a session. A caller with more patience makes another.
-pub const SESSION_HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
-/// Streams open at once in one session; more wait.
+/// One attempt at a session, long enough for several slow links. A caller with more patience makes another.
+pub const SESSION_HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(30);
+/// Streams that a new session allows at once. The allowance doubles as they are used.
 pub const SESSION_STREAMS: u32 = 512;
-/// Streams that others have open to this node in all.
+/// Sends and requests that others have open to this node. One session may have half.
 pub const INBOUND_STREAMS: usize = 4096;
-/// Silence that ends a session, and the time after which an unused one is closed.
+/// Byte streams that others have open to this node.
+pub const BYTE_STREAMS: usize = 16_384;
+/// The time after which an unused session is closed.
 pub const SESSION_IDLE: Duration = Duration::from_secs(30);
-/// Unread bytes on one stream, and so the most that it moves in a round trip.
-pub const STREAM_WINDOW: usize = 4 * MIB;
-/// Unread bytes in a session before any of its streams has been granted a window.
+/// Silence that ends a session: an outage of ten minutes, and time to find the overlay again.
+pub const SESSION_TIMEOUT: Duration = Duration::from_secs(12 * 60);
+/// Unacknowledged bytes in a session, and so the most that it moves in a round trip.
+pub const SESSION_FLIGHT: usize = 4 * MIB;
+/// Bytes that may be on their way in a session before any of its streams has a larger window.
 pub const SESSION_WINDOW: usize = 64 * KIB;
-/// Streams that hold a full window at once although nobody here asked for them: messages and requests.
-pub const UNSOLICITED_WINDOWS: usize = 12;
-/// A peer that starts a frame or a payload must not pause for longer.
-pub const STREAM_STALL: Duration = Duration::from_secs(60);
-/// The shortest gap between two retransmission probes on a path that is silent.
-pub const RETRANSMISSION_PROBE: Duration = Duration::from_millis(150);
+/// Unread bytes that every stream may hold, whatever the others do.
+pub const STREAM_SHARE: usize = 16 * KIB;
+/// The most unread bytes on one stream.
+pub const STREAM_WINDOW: usize = 4 * MIB;
+/// Unread bytes that all streams together may hold beyond their shares.
+pub const RECEIVE_BUDGET: usize = 64 * MIB;
+/// The shortest and longest gap between retransmission probes on a path that is silent.
+pub const RETRANSMISSION_PROBES: (Duration, Duration) =
+    (Duration::from_millis(150), Duration::from_secs(2));
 /// The pause before a failed attempt is repeated, so that a quick failure does not spin.
 pub const RETRY_PAUSE: Duration = Duration::from_millis(150);
 

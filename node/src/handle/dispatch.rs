@@ -24,10 +24,7 @@ impl Services {
     pub async fn serve(self: Arc<Self>, open: Open, mut stream: Stream) {
         let (peer, context) = (stream.peer(), &self.context);
         let outcome = match open {
-            Open::Ping => {
-                stream.writer.raise_priority();
-                stream.writer.conclude(Reply::Accepted).await
-            }
+            Open::Ping => stream.writer.conclude(Reply::Accepted).await,
             Open::Messages(open) => {
                 message::receive(&self.inbox, &context.metrics, open, stream).await
             }

@@ -1,7 +1,6 @@
 //! What operators are told, and what is counted, about links and the overlay.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use laslin_overlay::limits::MAX_BOOTSTRAP;
 use laslin_overlay::{Id, Note, Offense, State};
@@ -11,7 +10,7 @@ use tokio::sync::watch;
 use tracing::{debug, info, warn};
 
 use super::snapshot::Snapshot;
-use super::throttle::Throttle;
+use super::throttle::Warnings;
 use crate::metrics::{Metrics, Rejected};
 use crate::underlay::link::End;
 use crate::underlay::link::framing::ReadError;
@@ -25,18 +24,17 @@ pub struct Journal {
     /// Why dials failed since the node was last joined: the latest reason for each address.
     obstacles: Mutex<Vec<(String, String)>>,
     /// Strangers must not be able to fill the log.
-    warnings: Mutex<Throttle>,
+    warnings: Warnings,
 }
 
 impl Journal {
     /// A journal that counts in `metrics`.
     pub fn new(metrics: Arc<Metrics>, snapshot: watch::Receiver<Snapshot>) -> Self {
-        let warnings = Mutex::new(Throttle::new(20, Duration::from_secs(60)));
         Self {
             metrics,
             snapshot,
             obstacles: Mutex::default(),
-            warnings,
+            warnings: Warnings::default(),
         }
     }
 
@@ -66,7 +64,7 @@ impl Journal {
         {
             return;
         }
-        self.warn(format_args!(
+        self.warnings.warn(format_args!(
             "cannot link with {address}: {reason}; still trying"
         ));
         obstacles.retain(|known| known.0 != address);
@@ -88,7 +86,8 @@ impl Journal {
 
     pub(super) fn turned_away(&self, address: &Multiaddr, error: &HandshakeError) {
         if self.count(error) {
-            self.warn(format_args!("turned away {address}: {error}"));
+            self.warnings
+                .warn(format_args!("turned away {address}: {error}"));
         }
     }
 
@@ -97,11 +96,13 @@ impl Journal {
             End::Closed => debug!("the link to {node} closed"),
             End::Silent => {
                 self.metrics.rejected(Rejected::Silent);
-                self.warn(format_args!("dropped the link to {node}: it fell silent"));
+                self.warnings
+                    .warn(format_args!("dropped the link to {node}: it fell silent"));
             }
             End::Malformed(malformed) => {
                 self.metrics.rejected(Rejected::Malformed);
-                self.warn(format_args!("dropped the link to {node}: {malformed}"));
+                self.warnings
+                    .warn(format_args!("dropped the link to {node}: {malformed}"));
             }
         }
     }
@@ -130,25 +131,18 @@ impl Journal {
                     Offense::Flood => Rejected::Flood,
                     Offense::Silence => Rejected::Silent,
                 });
-                self.warn(format_args!("dropped the link to {peer}: it {offense}"));
+                self.warnings
+                    .warn(format_args!("dropped the link to {peer}: it {offense}"));
             }
             Note::HintsThrottled => drop(self.metrics.hints_throttled.inc()),
             Note::Busy => self.metrics.rejected(Rejected::Crowded),
-            Note::IdDisputed(rival) => self.warn(format_args!(
+            Note::IdDisputed(rival) => self.warnings.warn(format_args!(
                 "another daemon claims this node's id, from {}",
                 rival
                     .addresses
                     .first()
                     .map_or("no address", |address| address.as_str())
             )),
-        }
-    }
-
-    fn warn(&self, message: std::fmt::Arguments<'_>) {
-        if self.warnings.lock().allow() {
-            warn!("{message}");
-        } else {
-            debug!("{message}");
         }
     }
 }

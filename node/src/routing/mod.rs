@@ -14,3 +14,4 @@ pub use self::membership::{EVENT_QUEUE, Membership};
 pub use self::router::{Delivery, Router};
 pub use self::snapshot::Snapshot;
 pub use self::survey::{Member, Topology, Trace};
+pub use self::throttle::Warnings;

@@ -15,6 +15,9 @@ use crate::metrics::{Dropped, Metrics};
 use crate::underlay::link::Link;
 use crate::wire::link::{Notice, Packet};
 
+/// The wait before an unanswered question is first sent again.
+const FIRST_REPEAT: Duration = Duration::from_millis(500);
+
 /// The callbacks by which the router hands this node's sessions what is theirs.
 pub struct Delivery {
     /// Takes a session packet, or says why it was dropped.
@@ -125,27 +128,28 @@ impl Router {
             .dropped(Dropped::QueueFull, link.outbox.forward(packet));
     }
 
-    /// Sends the notice that `question` makes of a fresh number, and waits up to `patience` for the
-    /// one that answers it.
-    pub async fn ask(
-        &self,
-        node: Id,
-        question: impl FnOnce(u64) -> Notice,
-        patience: Duration,
-    ) -> Option<Notice> {
-        let number = rand::random();
-        let (answered, answer) = oneshot::channel();
-        let has_room = {
-            let mut questions = self.questions.lock();
-            questions.retain(|_, asker| !asker.is_closed());
-            questions.len() < limits::OPEN_QUESTIONS && questions.insert(number, answered).is_none()
-        };
-        if !has_room {
-            tokio::time::sleep(patience).await;
-            return None;
+    /// Sends the notice that `question` makes of a fresh number, and waits for the one that answers
+    /// it. Notices can be lost, so it is repeated at growing gaps, and an answer to any copy counts.
+    pub async fn ask(&self, node: Id, question: impl Fn(u64) -> Notice) -> Notice {
+        let (number, mut gap) = (rand::random(), FIRST_REPEAT);
+        loop {
+            let (answered, answer) = oneshot::channel();
+            let has_room = {
+                let mut questions = self.questions.lock();
+                questions.retain(|_, asker| !asker.is_closed());
+                questions.len() < limits::OPEN_QUESTIONS
+                    && questions.insert(number, answered).is_none()
+            };
+            if !has_room {
+                tokio::time::sleep(gap).await;
+                continue;
+            }
+            self.route(question(number).packet(self.id, node));
+            if let Ok(Ok(answer)) = tokio::time::timeout(gap, answer).await {
+                return answer;
+            }
+            gap = (gap * 2).min(limits::DEFAULT_TIMEOUT);
         }
-        self.route(question(number).packet(self.id, node));
-        tokio::time::timeout(patience, answer).await.ok()?.ok()
     }
 
     fn arrive(&self, packet: Packet) {

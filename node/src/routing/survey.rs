@@ -145,7 +145,7 @@ async fn describe(router: &Router, node: Id, timeout: Duration) -> Option<Descri
     .await
 }
 
-/// Notices can be lost, so this asks again, ever more patiently, until `accept` takes an answer.
+/// Asks again and again until `accept` takes an answer.
 async fn ask_until<T>(
     router: &Router,
     node: Id,
@@ -154,13 +154,11 @@ async fn ask_until<T>(
     mut accept: impl FnMut(Notice) -> Option<T>,
 ) -> Option<T> {
     let attempts = async {
-        let mut patience = Duration::from_millis(500);
         loop {
             let soonest = Instant::now() + limits::RETRY_PAUSE;
-            match router.ask(node, &question, patience).await.map(&mut accept) {
-                Some(Some(accepted)) => return accepted,
-                Some(None) => sleep_until(soonest).await,
-                None => patience = (patience * 2).min(limits::DEFAULT_TIMEOUT),
+            match accept(router.ask(node, &question).await) {
+                Some(accepted) => return accepted,
+                None => sleep_until(soonest).await,
             }
         }
     };

@@ -1,6 +1,9 @@
 //! A cap on how often something happens.
 
+use std::fmt;
 use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
 
 /// Allows a number of events in each period.
 pub struct Throttle {
@@ -28,5 +31,24 @@ impl Throttle {
         }
         self.used = self.used.saturating_add(1);
         self.used <= self.allowed
+    }
+}
+
+/// Warnings that peers can provoke. Past 20 a minute they are logged only for debugging.
+pub struct Warnings(Mutex<Throttle>);
+
+impl Default for Warnings {
+    fn default() -> Self {
+        Self(Mutex::new(Throttle::new(20, Duration::from_secs(60))))
+    }
+}
+
+impl Warnings {
+    pub fn warn(&self, message: fmt::Arguments<'_>) {
+        if self.0.lock().allow() {
+            tracing::warn!("{message}");
+        } else {
+            tracing::debug!("{message}");
+        }
     }
 }

@@ -139,7 +139,7 @@ pub async fn ask(
         })
     };
     let (mut opened, reply);
-    if payload.len() <= limits::SMALL_REQUEST && context.sessions.is_recently_active(node) {
+    if payload.len() <= limits::SMALL_REQUEST && context.sessions.is_recently_active(node).await? {
         (context.meter)(node, payload.len());
         opened = context
             .sessions
@@ -152,11 +152,11 @@ pub async fn ask(
         let open = open(Body::Follows(payload.len()));
         let called = context.sessions.call(node, open).await?;
         opened = called.0;
-        let Stream { writer, reader } = &mut opened.stream;
+        let Stream { writer, reader, .. } = &mut opened.stream;
         if called.1 != Reply::Accepted {
             return Err(reader.unexpected());
         }
-        writer.reset_priority();
+
         (context.meter)(node, payload.len());
         writer.write(payload).await?;
         writer.finish();
@@ -166,9 +166,7 @@ pub async fn ask(
     let (Reply::Answer(length), hops) = reply else {
         return Err(reader.unexpected());
     };
-    if length > limits::SMALL_REQUEST {
-        reader.widen();
-    }
+    reader.mark_solicited();
     let payload = reader.exactly(length).await?;
     Ok(Answer { payload, hops })
 }
@@ -186,7 +184,7 @@ pub async fn answer(
         Body::Here(payload) => payload.len(),
         Body::Follows(length) => *length,
     };
-    let Stream { writer, reader } = &mut stream;
+    let Stream { writer, reader, .. } = &mut stream;
     let Some(server) = servers.next(&topic) else {
         let reason = "nothing there serves that topic; start `laslinctl serve -- COMMAND` on it";
         return writer.refuse(Code::Denied, reason).await;
@@ -203,7 +201,7 @@ pub async fn answer(
         let payload = match open.body {
             Body::Here(payload) => payload,
             Body::Follows(length) => {
-                reader.widen_unsolicited();
+                reader.expect(length);
                 writer.reply(Reply::Accepted).await?;
                 reader.exactly(length).await?
             }

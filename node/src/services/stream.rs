@@ -34,7 +34,7 @@ pub struct StreamWriter {
 
 impl ByteStream {
     pub(super) fn new(stream: Stream, meter: TrafficMeter) -> Self {
-        let (peer, Stream { writer, reader }) = (stream.peer(), stream);
+        let (peer, Stream { writer, reader, .. }) = (stream.peer(), stream);
         Self {
             reader: StreamReader(reader),
             writer: StreamWriter {
@@ -60,7 +60,7 @@ impl StreamReader {
     /// Fills the start of `chunks` with what has arrived, without copying it, and returns how many
     /// it filled. `None` is the clean end of the stream. Dropping the future loses nothing.
     pub async fn read_chunks(&mut self, chunks: &mut [Bytes]) -> Result<Option<usize>, Error> {
-        self.0.chunks(chunks).await
+        poll_fn(|cx| self.0.poll_chunks(cx, chunks, usize::MAX)).await
     }
 
     /// The same for one chunk of up to `most` bytes.
@@ -70,6 +70,12 @@ impl StreamReader {
 }
 
 impl StreamWriter {
+    /// Waits until the other end and the path have room, and says how many bytes a write can take
+    /// at once. A program that reads no more than that from its source holds no data while it waits.
+    pub async fn ready(&mut self) -> Result<usize, Error> {
+        poll_fn(|cx| self.writer.poll_ready(cx)).await
+    }
+
     /// Sends all of `bytes` without copying them, and waits while the other end has no room.
     pub async fn write_chunk(&mut self, bytes: Bytes) -> Result<(), Error> {
         (self.meter)(self.peer, bytes.len());
@@ -79,6 +85,12 @@ impl StreamWriter {
     /// Half-closes: the other end reads an end of file, and can still answer.
     pub fn finish(&mut self) {
         self.writer.finish();
+    }
+
+    /// Delivers what was written, and then resets the stream: the other end reads every byte, and
+    /// then an error. Dropping the writer resets it at once, and may lose the last bytes.
+    pub async fn abort(self) {
+        self.writer.abort().await;
     }
 
     /// Succeeds once the other node has every byte after a [`finish`](Self::finish). Fails as soon
@@ -107,7 +119,8 @@ impl AsyncWrite for StreamWriter {
         cx: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        let written = ready!(self.writer.poll_write(cx, bytes))?;
+        let written = ready!(self.writer.poll_ready(cx))?.min(bytes.len());
+        self.writer.push(Bytes::copy_from_slice(&bytes[..written]));
         (self.meter)(self.peer, written);
         Poll::Ready(Ok(written))
     }

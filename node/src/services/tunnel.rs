@@ -1,18 +1,21 @@
 //! Opening byte streams to named services, and accepting them.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use laslin_overlay::Id;
 use parking_lot::Mutex;
-use tokio::sync::mpsc;
+use tokio::sync::{Semaphore, mpsc};
 
 use super::check;
 use super::context::{Context, TrafficMeter};
 use super::stream::ByteStream;
 use crate::error::Error;
 use crate::limits;
+use crate::routing::Warnings;
 use crate::session::Stream;
 use crate::tasks::Tasks;
+use crate::text::printable;
 use crate::wire::session::{Code, Open, Reply};
 
 /// Who may open streams to a service.
@@ -64,7 +67,7 @@ impl Incoming {
 
     /// Lets the opener's call succeed.
     pub async fn accept(mut self) -> Result<ByteStream, Error> {
-        self.stream.reader.widen();
+        self.stream.reader.mark_solicited();
         self.stream.writer.reply(Reply::Accepted).await?;
         Ok(ByteStream::new(self.stream, self.meter))
     }
@@ -82,14 +85,27 @@ impl std::fmt::Debug for Incoming {
 }
 
 /// The services that this node offers, by name.
-#[derive(Default)]
-pub struct Listeners(Mutex<HashMap<String, (Access, mpsc::Sender<Incoming>)>>);
+pub struct Listeners {
+    services: Mutex<HashMap<String, (Access, mpsc::Sender<Incoming>)>>,
+    room: Arc<Semaphore>,
+    warnings: Warnings,
+}
+
+impl Default for Listeners {
+    fn default() -> Self {
+        Self {
+            services: Mutex::default(),
+            room: Arc::new(Semaphore::new(limits::BYTE_STREAMS)),
+            warnings: Warnings::default(),
+        }
+    }
+}
 
 impl Listeners {
     /// Offers the service `name` until the listener is dropped.
     pub fn register(&self, name: &str, access: Access, tasks: Tasks) -> Result<Listener, Error> {
         let name = check::name(name)?;
-        let mut services = self.0.lock();
+        let mut services = self.services.lock();
         services.retain(|_, (_, listener)| !listener.is_closed());
         if services.contains_key(&name) {
             return Err(Error::NameInUse);
@@ -108,25 +124,50 @@ impl Listeners {
         mut stream: Stream,
     ) -> Result<(), Error> {
         let from = stream.peer();
-        // One answer for an unknown name and a forbidden one, so that a stranger learns no names.
-        let Some(listener) = self.find(name, from) else {
-            let reason = format!(
-                "it offers no service of that name to node {from}; check the name, and its --expose and --allow"
-            );
-            return stream.writer.refuse(Code::Denied, reason).await;
+        let refused = |why: &str| {
+            self.warnings.warn(format_args!(
+                "refused node {from} the service \"{}\": {why}",
+                printable(name)
+            ))
+        };
+        let listener = match self.find(name, from) {
+            Ok(listener) => listener,
+            Err(why) => {
+                refused(why);
+                // One answer for an unknown name and a forbidden one, so that a stranger learns no names.
+                let reason = format!(
+                    "it offers no service of that name to node {from}; check the name, and its --expose and --allow"
+                );
+                return stream.writer.refuse(Code::Denied, reason).await;
+            }
         };
         if check {
             return stream.writer.conclude(Reply::Accepted).await;
         }
+        let Ok(permit) = self.room.clone().try_acquire_owned() else {
+            let reason = format!(
+                "{} connections to this node are open, which is its limit; close some",
+                limits::BYTE_STREAMS
+            );
+            refused(&reason);
+            return stream.writer.refuse(Code::Full, reason).await;
+        };
+        stream.hold(vec![permit]);
         let meter = context.meter.clone();
         let _ = listener.send(Incoming { stream, meter }).await;
         Ok(())
     }
 
-    fn find(&self, name: &str, from: Id) -> Option<mpsc::Sender<Incoming>> {
-        let services = self.0.lock();
-        let (access, listener) = services.get(name)?;
-        (access.admits(from) && !listener.is_closed()).then(|| listener.clone())
+    fn find(&self, name: &str, from: Id) -> Result<mpsc::Sender<Incoming>, &'static str> {
+        let services = self.services.lock();
+        let offered = services
+            .get(name)
+            .filter(|(_, listener)| !listener.is_closed());
+        let (access, listener) = offered.ok_or("there is no --expose of that name")?;
+        access
+            .admits(from)
+            .then(|| listener.clone())
+            .ok_or("its --allow does not name that node")
     }
 }
 
@@ -142,11 +183,11 @@ pub async fn open(
         .sessions
         .call(node, Open::Tunnel { service, check })
         .await?;
-    let mut stream = opened.stream;
+    let stream = opened.stream;
     if reply != Reply::Accepted {
         return Err(stream.reader.unexpected());
     }
-    stream.writer.reset_priority();
-    stream.reader.widen();
+
+    stream.reader.mark_solicited();
     Ok(ByteStream::new(stream, context.meter.clone()))
 }

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::io::IoSliceMut;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 use std::task::{Context, Poll, Waker};
 
@@ -52,7 +53,7 @@ impl Arrivals {
             return Err(Dropped::Malformed);
         }
         if let Some(path) = self.known_path(packet.source) {
-            path.heard(packet.hops);
+            path.hops.store(packet.hops, Relaxed);
         }
         let mut queue = self.queue.lock();
         if queue.bytes > limits::SESSION_BACKLOG {
@@ -76,7 +77,7 @@ impl Arrivals {
     /// The path to `node`, which is watched for as long as the caller keeps it.
     pub(super) fn path(&self, node: Id) -> Arc<Path> {
         self.known_path(node).unwrap_or_else(|| {
-            let path = Arc::new(Path::new());
+            let path = Arc::new(Path::default());
             let mut paths = self.paths.lock();
             if paths.len() == paths.capacity() {
                 paths.retain(|_, path| path.strong_count() > 0);
@@ -86,16 +87,8 @@ impl Arrivals {
         })
     }
 
-    pub(super) fn known_path(&self, node: Id) -> Option<Arc<Path>> {
+    fn known_path(&self, node: Id) -> Option<Arc<Path>> {
         self.paths.lock().get(&node)?.upgrade()
-    }
-
-    pub(super) fn paths(&self) -> Vec<(Id, Arc<Path>)> {
-        self.paths
-            .lock()
-            .iter()
-            .filter_map(|(node, path)| Some((*node, path.upgrade()?)))
-            .collect()
     }
 
     /// Copies the next packet to `buffer`. One at a time, so that the endpoint only ever touches the

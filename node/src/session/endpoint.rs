@@ -13,11 +13,14 @@ use quinn::{
 };
 use quinn_proto::HashedConnectionIdGenerator;
 
-use super::congestion::ShortQueues;
+use super::congestion::Observers;
 use crate::identity::Identity;
 use crate::limits;
 use crate::tasks::Tasks;
 use crate::underlay::tls::Tls;
+
+/// The application protocol of sessions whose streams take credit. The first release offers only libp2p's.
+pub const WITH_CREDIT: &str = "/laslin/session/2";
 
 /// One of quinn's several errors for a setting that it refuses.
 type SetupError = Box<dyn std::error::Error + Send + Sync>;
@@ -43,6 +46,7 @@ pub fn endpoint(
         .min_reset_interval(Duration::from_millis(1))
         .max_udp_payload_size(limits::DATAGRAM)?;
 
+    let tls = tls.preferring(WITH_CREDIT);
     let mut server = ServerConfig::with_crypto(Arc::new(QuicServerConfig::try_from(tls.server)?));
     server
         .transport_config(Arc::new(transport(false)?))
@@ -58,7 +62,8 @@ pub fn endpoint(
     Ok(endpoint)
 }
 
-/// Only the end that opened a session opens streams in it, and keeps it alive.
+/// Only the end that opened a session opens streams in it, and keeps it alive. Each end has one more
+/// stream for its signals, and its scheduler sets the send window.
 fn transport(opener: bool) -> Result<TransportConfig, SetupError> {
     // Handshakes are padded to the least MTU, so that stays small. quinn falls back to it when
     // losses look like a narrow path, which no path here is: discovery then soon undoes that.
@@ -71,16 +76,16 @@ fn transport(opener: bool) -> Result<TransportConfig, SetupError> {
     config
         .initial_mtu(limits::DATAGRAM)
         .mtu_discovery_config(Some(discovery))
-        .congestion_controller_factory(Arc::new(ShortQueues))
+        .congestion_controller_factory(Arc::new(Observers))
         .initial_rtt(Duration::from_millis(50))
-        .max_idle_timeout(Some(limits::SESSION_IDLE.try_into()?))
+        .max_idle_timeout(Some(limits::SESSION_TIMEOUT.try_into()?))
         .keep_alive_interval(opener.then_some(limits::SESSION_IDLE / 3))
         .max_concurrent_bidi_streams(if opener { 0 } else { limits::SESSION_STREAMS }.into())
-        .max_concurrent_uni_streams(0u32.into())
+        .max_concurrent_uni_streams(1u32.into())
         .datagram_receive_buffer_size(None)
         .stream_receive_window(limits::STREAM_WINDOW.try_into()?)
         .receive_window(limits::SESSION_WINDOW.try_into()?)
-        .send_window(limits::STREAM_WINDOW as u64);
+        .send_window(0);
     Ok(config)
 }
 

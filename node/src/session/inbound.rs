@@ -65,13 +65,7 @@ impl Inbound {
                     let Some(session) = this.shake_hands(incoming, permit).await else {
                         return;
                     };
-                    while let Ok(halves) = session.connection.accept_bi().await {
-                        let permit = streams.clone().try_acquire_owned().ok();
-                        this.admission.tasks.spawn(
-                            debug_span!("stream", from = %session.peer),
-                            start(Stream::new(&session, halves), permit, serve.clone()),
-                        );
-                    }
+                    accept_streams(&session, &streams, serve).await;
                     this.sessions.lock().remove(&session.connection.stable_id());
                 });
         }
@@ -107,19 +101,61 @@ impl Inbound {
     }
 }
 
+/// Runs `serve` on each stream of `session`, until that ends.
+async fn accept_streams<F: Future<Output = ()> + Send + 'static>(
+    session: &Arc<Session>,
+    node_room: &Arc<Semaphore>,
+    serve: impl Fn(Open, Stream) -> F + Clone + Send + 'static,
+) {
+    let session_room = Arc::new(Semaphore::new(limits::INBOUND_STREAMS / 2));
+    let mut allowed = limits::SESSION_STREAMS as usize;
+    loop {
+        let halves = match timeout(2 * limits::SESSION_IDLE, session.connection.accept_bi()).await {
+            Ok(Ok(halves)) => halves,
+            // The opener closes an idle session sooner than this, unless it is gone.
+            Err(_)
+                if session
+                    .idle_since()
+                    .is_some_and(|since| since.elapsed() > 2 * limits::SESSION_IDLE) =>
+            {
+                return session.close("idle");
+            }
+            Err(_) => continue,
+            Ok(Err(_)) => return,
+        };
+        let stream = Stream::new(session, halves);
+        // quinn sets memory aside for each stream that it allows, and renews the allowance only an
+        // eighth at a time. So it starts small, and stays well ahead of what is in use.
+        if 2 * session.usage.lock().streams > allowed && allowed < 2 * limits::BYTE_STREAMS {
+            allowed *= 2;
+            session
+                .connection
+                .set_max_concurrent_bi_streams((allowed as u32).into());
+        }
+        let permits = [&session_room, node_room].map(|room| room.clone().try_acquire_owned().ok());
+        let permits = permits.into_iter().collect();
+        session.node.tasks.spawn(
+            debug_span!("stream", from = %session.peer),
+            start(stream, permits, serve.clone()),
+        );
+        if session_room.available_permits() < limits::INBOUND_STREAMS / 4 {
+            // In a burst, this lets byte streams move on to their own limit before the room is full.
+            tokio::task::yield_now().await;
+        }
+    }
+}
+
 async fn start<F: Future<Output = ()>>(
     mut stream: Stream,
-    permit: Option<OwnedSemaphorePermit>,
+    permits: Option<Vec<OwnedSemaphorePermit>>,
     serve: impl Fn(Open, Stream) -> F + Send,
 ) {
-    if permit.is_none() {
-        let _ = stream
-            .writer
-            .refuse(Code::Full, "it has too many open streams; try again later")
-            .await;
-        return;
-    }
-    let Ok(Ok(Some(frame))) = timeout(limits::STREAM_STALL, stream.reader.frame()).await else {
+    let Some(permits) = permits else {
+        let reason = "it has too many open streams; try again later";
+        return drop(stream.writer.refuse(Code::Full, reason).await);
+    };
+    stream.hold(permits);
+    let Ok(Ok(Some(frame))) = timeout(limits::SESSION_TIMEOUT, stream.reader.frame()).await else {
         return;
     };
     match Open::decode(frame) {

@@ -6,15 +6,25 @@
 mod arrivals;
 mod congestion;
 mod connection;
+mod credit;
 mod endpoint;
 mod inbound;
+mod incoming;
 mod outbound;
+mod outgoing;
 mod path;
+mod pipe;
+mod reader;
+mod scheduler;
 mod sessions;
+mod slot;
 mod socket;
 mod stream;
+mod writer;
 
 pub use self::arrivals::Arrivals;
 pub use self::outbound::{Outbound, Ping};
+pub use self::reader::Reader;
 pub use self::sessions::Sessions;
-pub use self::stream::{Reader, Stream, Writer};
+pub use self::stream::Stream;
+pub use self::writer::Writer;

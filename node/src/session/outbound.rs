@@ -4,11 +4,13 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures::FutureExt;
+use futures::future::select_all;
 use laslin_overlay::Id;
 use parking_lot::Mutex;
 use quinn::Endpoint;
 use tokio::sync::watch;
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::connection::{Admission, Session};
 use super::path::address_of;
@@ -20,9 +22,9 @@ use crate::underlay::tls;
 use crate::wire::session::{Open, Reply};
 
 /// A session, or the attempt at one: `None` until the handshake has ended.
-type Slot = watch::Receiver<Option<Result<Arc<Session>, Error>>>;
+type Attempt = watch::Receiver<Option<Result<Arc<Session>, Error>>>;
 
-/// A settled dead end this soon after a stream opened is the answer to its first packet.
+/// A settled dead end this soon after a stream opened, plus a round trip, is the answer to its first packet.
 const FIRST_FLIGHT: Duration = Duration::from_secs(1);
 
 /// A stream that this node opened.
@@ -44,7 +46,7 @@ impl Opened {
         async move {
             session.path.dead_end.notified().await;
             sessions.retire(&session);
-            if opened.elapsed() > FIRST_FLIGHT {
+            if opened.elapsed() > FIRST_FLIGHT + session.connection.rtt() {
                 std::future::pending::<()>().await;
             }
             Error::NoSuchNode(session.peer)
@@ -76,7 +78,7 @@ pub struct Ping {
 pub struct Outbound {
     endpoint: Endpoint,
     admission: Arc<Admission>,
-    slots: Mutex<HashMap<Id, Slot>>,
+    attempts: Mutex<HashMap<Id, Attempt>>,
 }
 
 impl Outbound {
@@ -84,12 +86,12 @@ impl Outbound {
         Self {
             endpoint,
             admission,
-            slots: Mutex::default(),
+            attempts: Mutex::default(),
         }
     }
 
     pub(super) fn count(&self) -> usize {
-        self.slots.lock().len()
+        self.attempts.lock().len()
     }
 
     /// Opens a stream to `node` and sends its first frame. It tries until the caller gives up, or
@@ -97,17 +99,7 @@ impl Outbound {
     pub async fn open(self: &Arc<Self>, node: Id, open: Open) -> Result<Opened, Error> {
         let (is_all, frame) = (open.is_all(), open.encode());
         loop {
-            let mut slot = self.slot(node)?;
-            let outcome = slot
-                .wait_for(Option::is_some)
-                .await
-                .ok()
-                .and_then(|ready| ready.clone());
-            let session = match outcome.ok_or(Error::ShuttingDown)? {
-                Ok(session) => session,
-                Err(Error::SessionLost { .. }) => continue,
-                Err(failure) => return Err(failure),
-            };
+            let session = self.session(node).await?;
             if let Ok(halves) = session.connection.open_bi().await {
                 let mut stream = Stream::new(&session, halves);
                 if stream.writer.write(frame.clone()).await.is_ok() {
@@ -135,7 +127,7 @@ impl Outbound {
     ) -> Result<(Opened, Reply, u32), Error> {
         loop {
             let mut opened = self.open(node, open.clone()).await?;
-            opened.stream.writer.raise_priority();
+
             match opened.first_reply().await {
                 Err(Error::SessionLost { .. }) => {}
                 outcome => return outcome.map(|(reply, hops)| (opened, reply, hops)),
@@ -143,11 +135,11 @@ impl Outbound {
         }
     }
 
-    /// Whether `node` has only just replied in the session that a new stream would use.
-    pub fn is_recently_active(&self, node: Id) -> bool {
-        let session = self.slots.lock().get(&node).and_then(session_in);
-        let replied = session.and_then(|session| session.usage.lock().replied);
-        replied.is_some_and(|time| time.elapsed() < limits::RECENTLY_ACTIVE)
+    /// Whether `node` has only just spoken in the session that a new stream would use. It waits for
+    /// that session, so a new one counts.
+    pub async fn is_recently_active(self: &Arc<Self>, node: Id) -> Result<bool, Error> {
+        let replied = self.session(node).await?.usage.lock().replied;
+        Ok(replied.elapsed() < limits::RECENTLY_ACTIVE)
     }
 
     /// One round trip and its hops. Setting up the session is not counted.
@@ -159,31 +151,46 @@ impl Outbound {
         })
     }
 
-    fn slot(self: &Arc<Self>, node: Id) -> Result<Slot, Error> {
-        let mut slots = self.slots.lock();
-        if let Some(slot) = slots.get(&node) {
-            return Ok(slot.clone());
+    /// The session with `node`, after as many handshakes as that takes.
+    async fn session(self: &Arc<Self>, node: Id) -> Result<Arc<Session>, Error> {
+        loop {
+            let mut attempt = self.attempt(node)?;
+            let outcome = attempt.wait_for(Option::is_some).await.ok();
+            match outcome
+                .and_then(|ready| ready.clone())
+                .ok_or(Error::ShuttingDown)?
+            {
+                Err(Error::SessionLost { .. }) => {}
+                outcome => return outcome,
+            }
         }
-        if slots.len() >= limits::SESSIONS {
-            let idle = slots.values().filter_map(|slot| {
-                let session = session_in(slot)?;
+    }
+
+    fn attempt(self: &Arc<Self>, node: Id) -> Result<Attempt, Error> {
+        let mut attempts = self.attempts.lock();
+        if let Some(attempt) = attempts.get(&node) {
+            return Ok(attempt.clone());
+        }
+        if attempts.len() >= limits::SESSIONS {
+            let idle = attempts.values().filter_map(|attempt| {
+                let session = session_in(attempt)?;
                 Some((session.idle_since()?, session))
             });
             let Some((_, longest)) = idle.min_by_key(|(since, _)| *since) else {
                 return Err(Error::TooManySessions);
             };
             longest.close("idle");
-            slots.remove(&longest.peer);
+            attempts.remove(&longest.peer);
         }
-        let (outcome, slot) = watch::channel(None);
-        slots.insert(node, slot.clone());
+        let (outcome, attempt) = watch::channel(None);
+        attempts.insert(node, attempt.clone());
         let sessions = self.clone();
         self.admission
             .tasks
             .spawn(tracing::debug_span!("session", to = %node), async move {
                 let connected = sessions.connect(node).await;
                 if connected.is_err() {
-                    sessions.slots.lock().remove(&node);
+                    sessions.attempts.lock().remove(&node);
                 }
                 outcome.send_replace(Some(connected.clone()));
                 if let Ok(session) = connected {
@@ -192,42 +199,56 @@ impl Outbound {
                     session.close("idle");
                 }
             });
-        Ok(slot)
+        Ok(attempt)
     }
 
     async fn connect(&self, node: Id) -> Result<Arc<Session>, Error> {
         let path = self.admission.arrivals.path(node);
         let dead_end = path.dead_end.notified();
-        let connecting = self.endpoint.connect(address_of(node), tls::NO_NAME);
-        let connecting = connecting.map_err(|_| Error::ShuttingDown)?;
+        // QUIC repeats a handshake ever more rarely, so a second and a third start beside the first.
+        // That one goes on, in case the path is slow and not broken.
+        let handshake = |turn| async move {
+            if turn > 0 {
+                sleep(limits::SESSION_HANDSHAKE_TIMEOUT / 3 * turn).await;
+            }
+            Some(
+                self.endpoint
+                    .connect(address_of(node), tls::NO_NAME)
+                    .ok()?
+                    .await,
+            )
+        };
+        let connecting =
+            select_all((0..3).map(|turn| Box::pin(handshake(turn)))).map(|(first, ..)| first);
         let reason = tokio::select! {
             () = dead_end => return Err(Error::NoSuchNode(node)),
             outcome = timeout(limits::SESSION_HANDSHAKE_TIMEOUT, connecting) => match outcome {
-                Ok(Ok(connection)) => return self.admission.admit(node, path.clone(), connection),
-                Ok(Err(error)) => printable(&error.to_string()),
+                Ok(None) => return Err(Error::ShuttingDown),
+                Ok(Some(Ok(connection))) => return self.admission.admit(node, path.clone(), connection),
+                Ok(Some(Err(error))) => printable(&error.to_string()),
                 Err(_) => "no answer".into(),
             },
         };
         // Callers try again, and a peer that refuses at once must not make them spin.
-        tokio::time::sleep(limits::RETRY_PAUSE).await;
+        sleep(limits::RETRY_PAUSE).await;
         Err(Error::SessionLost { node, reason })
     }
 
     /// Opens no more streams in `session`.
     fn retire(&self, session: &Arc<Session>) {
-        let mut slots = self.slots.lock();
-        if slots
+        let mut attempts = self.attempts.lock();
+        if attempts
             .get(&session.peer)
             .and_then(session_in)
             .is_some_and(|held| Arc::ptr_eq(&held, session))
         {
-            slots.remove(&session.peer);
+            attempts.remove(&session.peer);
         }
     }
 }
 
-fn session_in(slot: &Slot) -> Option<Arc<Session>> {
-    slot.borrow().as_ref()?.as_ref().ok().cloned()
+fn session_in(attempt: &Attempt) -> Option<Arc<Session>> {
+    attempt.borrow().as_ref()?.as_ref().ok().cloned()
 }
 
 async fn until_closed_or_idle(session: &Session) {

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use quinn::Endpoint;
-use tracing::debug_span;
 
 use super::arrivals::Arrivals;
 use super::connection::Admission;
@@ -40,9 +39,13 @@ impl Sessions {
     ) -> io::Result<Self> {
         let id = router.id;
         let socket = Arc::new(OverlaySocket::new(router, arrivals.clone()));
-        tasks.spawn(debug_span!("probes"), socket.clone().send_probes());
         let endpoint = endpoint(identity, id, tls, socket, tasks).map_err(io::Error::other)?;
-        let admission = Arc::new(Admission::new(arrivals, metrics, tasks.clone()));
+        let admission = Arc::new(Admission {
+            arrivals,
+            metrics,
+            tasks: tasks.clone(),
+            budget: Arc::default(),
+        });
         Ok(Self {
             outbound: Arc::new(Outbound::new(endpoint.clone(), admission.clone())),
             inbound: Arc::new(Inbound::new(endpoint.clone(), admission)),

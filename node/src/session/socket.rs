@@ -10,7 +10,6 @@ use std::task::{Context, Poll, ready};
 use bytes::Bytes;
 use quinn::udp::{RecvMeta, Transmit};
 use quinn::{AsyncUdpSocket, UdpPoller};
-use tokio::sync::Notify;
 
 use super::arrivals::Arrivals;
 use super::path::{address_of, id_at};
@@ -21,38 +20,11 @@ use crate::wire::link::Packet;
 pub struct OverlaySocket {
     router: Arc<Router>,
     arrivals: Arc<Arrivals>,
-    unanswered: Notify,
 }
 
 impl OverlaySocket {
     pub fn new(router: Arc<Router>, arrivals: Arc<Arrivals>) -> Self {
-        Self {
-            router,
-            arrivals,
-            unanswered: Notify::new(),
-        }
-    }
-
-    /// Sends unanswered datagrams again as retransmission probes, and sleeps while there are none.
-    pub async fn send_probes(self: Arc<Self>) {
-        loop {
-            self.unanswered.notified().await;
-            tokio::time::sleep(limits::RETRANSMISSION_PROBE).await;
-            for (node, path) in self.arrivals.paths() {
-                let Some(due) = path.probe(std::time::Instant::now()) else {
-                    continue;
-                };
-                self.unanswered.notify_one();
-                if let Some(datagram) = due {
-                    self.router.route(Packet::session(
-                        self.router.id,
-                        node,
-                        datagram.len(),
-                        datagram,
-                    ));
-                }
-            }
-        }
+        Self { router, arrivals }
     }
 }
 
@@ -70,13 +42,6 @@ impl AsyncUdpSocket for OverlaySocket {
             .segment_size
             .unwrap_or(usize::MAX)
             .min(contents.len());
-        if self
-            .arrivals
-            .known_path(node)
-            .is_some_and(|path| path.sent(&contents[..stride]))
-        {
-            self.unanswered.notify_one();
-        }
         self.router.route(Packet::session(
             self.router.id,
             node,

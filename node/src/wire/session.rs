@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use bytes::{Bytes, BytesMut};
+use bytes::{Buf, BufMut, Bytes, BytesMut};
 use laslin_overlay::Id;
 use laslin_planner::live::MAX_ROW;
 use laslin_proto::api::{MAX_BATCH, MAX_NAME, MAX_PAYLOAD};
@@ -225,6 +225,41 @@ impl Reply {
             kind: Some(kind),
             hops,
         })
+    }
+}
+
+/// What one end says about a stream, apart from it, so that it never waits behind the stream's data.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Signal {
+    /// The other end may send the stream's bytes before the offset `limit`.
+    Credit { stream: u64, limit: u64 },
+    /// The stream breaks off after `length` bytes.
+    Abort { stream: u64, length: u64 },
+}
+
+impl Signal {
+    /// A byte for the kind, and two numbers.
+    pub const SIZE: usize = 17;
+
+    /// The signal, or `None` for a kind from a later release.
+    pub fn decode(bytes: [u8; Self::SIZE]) -> Option<Self> {
+        let mut bytes = &bytes[..];
+        match (bytes.get_u8(), bytes.get_u64(), bytes.get_u64()) {
+            (0, stream, limit) => Some(Self::Credit { stream, limit }),
+            (1, stream, length) => Some(Self::Abort { stream, length }),
+            _ => None,
+        }
+    }
+
+    /// Appends the signal.
+    pub fn encode(self, buffer: &mut BytesMut) {
+        let (kind, stream, offset) = match self {
+            Self::Credit { stream, limit } => (0, stream, limit),
+            Self::Abort { stream, length } => (1, stream, length),
+        };
+        buffer.put_u8(kind);
+        buffer.put_u64(stream);
+        buffer.put_u64(offset);
     }
 }
 

@@ -11,7 +11,7 @@ use crate::limits;
 use crate::wire::session::ChannelId;
 
 /// Covers the time that a channel's first frame spends on its way.
-const SLACK: Duration = limits::SESSION_IDLE;
+const SLACK: Duration = limits::SESSION_TIMEOUT;
 
 /// Shared by a channel's streams and by its messages in the inbox.
 pub type Channel = Arc<watch::Sender<Marks>>;

@@ -74,14 +74,10 @@ async fn read_batches(
     reader: &mut Reader,
 ) -> Result<Option<String>, Error> {
     let topic: Arc<str> = open.topic.as_str().into();
-    let (mut first, mut volume) = (open.first, 0);
+    let mut first = open.first;
     while let Some(frame) = reader.frame().await? {
         let lengths = Lengths::decode(frame).map_err(|error| reader.malformed(error))?;
         let (count, bytes) = (lengths.each().len(), lengths.total());
-        volume += count + bytes;
-        if volume > crate::limits::SESSION_WINDOW / 8 {
-            reader.widen_unsolicited();
-        }
         let end = first + count as u64;
         if end <= channel.borrow().accepted {
             // It holds its room already, and must not wait for more.
@@ -125,7 +121,7 @@ async fn write_receipts(
     let mut marks = channel.subscribe();
     let mut carried = carried.subscribe();
     let mut reported = open.first;
-    writer.raise_priority();
+
     loop {
         let reached = {
             let marks = marks.borrow_and_update();

@@ -210,14 +210,18 @@ async fn write_batches(
 ) -> Result<Infallible, Error> {
     loop {
         // No receipt runs ahead of its stream, so the next batch is still in the window.
-        let batch = window
+        let mut batch = window
             .until(|pending| {
                 let index = pending.batches.partition_point(|batch| batch.first < next);
                 pending.batches.get(index).cloned()
             })
             .await;
         writer.write(batch.frame).await?;
-        writer.write(batch.data).await?;
+        while !batch.data.is_empty() {
+            writer.write_some(&mut batch.data).await?;
+            // On a slow line a large message takes longer than the timeout, and that is no failure.
+            window.state.lock().note_progress(batch.first);
+        }
         next = batch.end;
     }
 }

@@ -23,7 +23,7 @@ pub struct Pending {
     pub next: u64,
     /// Payload bytes in the batches that have left.
     bytes_done: u64,
-    /// Since when nothing has been acknowledged.
+    /// Since when nothing has been acknowledged, and no more of the oldest batch has left.
     pub waiting_since: Instant,
     pub input_ended: bool,
 }
@@ -102,6 +102,17 @@ impl Pending {
         self.next = end;
         self.weight += batch.weight();
         self.batches.push_back(batch);
+    }
+
+    /// More has been sent of the batch that starts at message `first`.
+    pub fn note_progress(&mut self, first: u64) {
+        if self
+            .batches
+            .front()
+            .is_some_and(|oldest| oldest.first == first)
+        {
+            self.waiting_since = Instant::now();
+        }
     }
 
     /// Lets go of the batches below message `count`, and returns the bytes of all messages below it.
