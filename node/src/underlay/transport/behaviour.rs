@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::fmt;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use futures::FutureExt;
 use futures::channel::oneshot;
@@ -29,6 +30,10 @@ pub struct Connection {
     pub key: PeerId,
     /// The other end of the socket.
     pub address: Multiaddr,
+    /// An estimate of the round trip, from the handshake.
+    pub round_trip: Duration,
+    /// Bounds the bytes that the transport holds unsent. Past that, a write and its flush wait.
+    pub unsent_limit: Box<dyn Fn(usize) + Send + Sync>,
     /// Dropping this closes the connection.
     _open: oneshot::Sender<Infallible>,
 }
@@ -163,6 +168,8 @@ impl ConnectionHandler for Handler {
                     stream,
                     key: self.key,
                     address: self.address.clone(),
+                    round_trip: Duration::from_millis(100),
+                    unsent_limit: Box::new(|_| ()),
                     _open: open,
                 }))
             }
