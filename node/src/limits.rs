@@ -31,6 +31,12 @@ pub const INBOUND_CONNECTIONS: u32 = 512;
 pub const CONNECTION_STREAMS: usize = 8;
 /// How long a closing link may take to hand over its last frames.
 pub const LINK_LINGER: Duration = Duration::from_secs(1);
+/// The longest silence that a slow line can earn before its peer is routed around.
+pub const LINK_PATIENCE: Duration = Duration::from_secs(30);
+/// How long the connection to a late peer is kept after that, in case it speaks again.
+pub const LATE_LINK: Duration = Duration::from_secs(60);
+/// Times in a minute that one link may start anew. A peer can be late no more often.
+pub const RESUMES_PER_MINUTE: u32 = 30;
 /// Packets queued for one link. It exceeds a stream's window, so that one flow alone loses nothing.
 pub const LINK_QUEUE: usize = 6 * MIB;
 /// Packets queued for all links together, so that many stalled peers cost no more than a few.

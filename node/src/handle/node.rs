@@ -101,7 +101,7 @@ impl Node {
             id: now.me.id,
             peer_id: key.to_string(),
             state: now.state,
-            problem: (now.state == State::Joining).then(|| self.0.journal.problem()),
+            problem: self.0.journal.problem(),
             height: now.me.height,
             prediction: now.me.height.prediction(),
             prediction_source: provenance.source,

@@ -14,7 +14,7 @@ use super::node::{Handle, Node};
 use crate::identity::Identity;
 use crate::learning::{Advised, Planner, Predictor, Source, Traffic, warn_if_clamped};
 use crate::metrics::Metrics;
-use crate::routing::{Connector, EVENT_QUEUE, Journal, Membership, Router, Snapshot};
+use crate::routing::{Connector, EVENT_QUEUE, Journal, Links, Membership, Router, Snapshot};
 use crate::services::context::Context;
 use crate::services::message::Inbox;
 use crate::session::{Arrivals, Sessions};
@@ -132,14 +132,20 @@ impl Bound {
             key,
             network_key: settings.network_key.clone(),
         };
-        let connector = Connector::new(
+        let (slow, slow_links) = mpsc::channel(EVENT_QUEUE);
+        let links = Links::new(
+            router.clone(),
+            journal.clone(),
+            events.clone(),
+            slow,
+            snapshot.clone(),
+        );
+        let connector = Connector {
             transport,
             credentials,
-            router.clone(),
-            events.clone(),
-            journal.clone(),
-            tasks.clone(),
-        );
+            links,
+            tasks: tasks.clone(),
+        };
         let sessions = Sessions::start(
             &identity,
             tls,
@@ -184,8 +190,11 @@ impl Bound {
             leave: leave.clone(),
             tasks,
         };
-        let outcome =
-            running.spawn(Membership::new(machine, publish, connector).run(event_queue, inbound));
+        let outcome = running.spawn(Membership::new(machine, publish, connector).run(
+            event_queue,
+            slow_links,
+            inbound,
+        ));
         let max_height = settings.max_height;
         let handle = Handle {
             key,

@@ -38,23 +38,39 @@ impl Journal {
         }
     }
 
-    /// Why the node has not joined yet.
-    pub fn problem(&self) -> String {
+    /// Why the node has not joined yet, or is alone although it remembers other members.
+    pub fn problem(&self) -> Option<String> {
+        let Snapshot {
+            state, unreached, ..
+        } = *self.snapshot.borrow();
         let obstacles = self.obstacles.lock();
         let told = obstacles
             .iter()
+            .take(3)
             .map(|(address, reason)| format!("cannot link with {address}: {reason}"));
-        match told.take(3).collect::<Vec<_>>().join("; ") {
-            none if none.is_empty() => "waiting for neighbors to answer".into(),
-            problem => problem,
+        let mut parts: Vec<String> = told.collect();
+        match state {
+            State::Joining if parts.is_empty() => {
+                parts.push("waiting for neighbors to answer".into())
+            }
+            State::Joining => {}
+            State::Joined if unreached > 0 => parts.insert(
+                0,
+                format!("alone: cannot reach any of the members that it remembers ({unreached})"),
+            ),
+            _ => return None,
         }
+        Some(parts.join("; "))
     }
 
     pub(super) fn dial_failed(&self, endpoints: &[Endpoint], reason: &str) {
         let Some(address) = endpoints.first().map(Endpoint::to_string) else {
             return;
         };
-        if self.snapshot.borrow().state != State::Joining {
+        let Snapshot {
+            state, unreached, ..
+        } = *self.snapshot.borrow();
+        if state != State::Joining && unreached == 0 {
             return debug!("cannot link with {address}: {reason}");
         }
         let mut obstacles = self.obstacles.lock();
@@ -91,6 +107,16 @@ impl Journal {
         }
     }
 
+    pub(super) fn late(&self, node: Id) {
+        self.metrics.rejected(Rejected::Silent);
+        self.warnings
+            .warn(format_args!("routing around {node}: it fell silent"));
+    }
+
+    pub(super) fn resumed(&self, node: Id) {
+        debug!("the link to {node} resumed");
+    }
+
     pub(super) fn link_ended(&self, node: Id, end: &End) {
         match end {
             End::Closed => debug!("the link to {node} closed"),
@@ -115,6 +141,9 @@ impl Journal {
             }
             Note::Isolated => warn!("lost every neighbor; looking for the overlay again"),
             Note::NeighborAdded(peer) => {
+                self.obstacles
+                    .lock()
+                    .retain(|_| self.snapshot.borrow().state == State::Joining);
                 info!(node = %peer.id, height = %peer.height, "new neighbor")
             }
             Note::NeighborRemoved(node) => info!(%node, "no longer a neighbor"),

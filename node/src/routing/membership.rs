@@ -3,14 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use laslin_overlay::{Action, Event, Node, Stop};
+use laslin_overlay::{Action, Event, LinkId, Node, Stop};
 use tokio::sync::{mpsc, watch};
 
 use super::connect::{Connector, Handshakes};
 use super::snapshot::Snapshot;
-use crate::underlay::link::handshake::Hello;
 use crate::underlay::transport::Connection;
-use crate::wire::link::Frame;
+use crate::wire::link::{Frame, Hello};
 
 /// Events that wait for the state machine. A link's reader waits when there are more.
 pub const EVENT_QUEUE: usize = 256;
@@ -36,9 +35,10 @@ impl Membership {
     pub async fn run(
         mut self,
         mut events: mpsc::Receiver<Event>,
+        mut slow: mpsc::Receiver<LinkId>,
         mut inbound: mpsc::Receiver<Connection>,
     ) -> Stop {
-        let router = self.connector.router.clone();
+        let router = self.connector.links.router.clone();
         let mut handshakes = Handshakes::default();
         loop {
             let stop = self.act();
@@ -54,6 +54,10 @@ impl Membership {
                 .map_or(Duration::MAX, |due| due.saturating_sub(router.now()));
             let event = tokio::select! {
                 Some(event) = events.recv() => event,
+                Some(link) = slow.recv() => {
+                    self.read_round_trip(link);
+                    continue;
+                }
                 () = tokio::time::sleep(wait) => Event::Timer,
                 Some(connection) = inbound.recv() => {
                     let hello = self.hello();
@@ -61,13 +65,20 @@ impl Membership {
                     continue;
                 }
             };
+            let new = match event {
+                Event::LinkUp { link, .. } => Some(link),
+                _ => None,
+            };
             self.node.handle(router.now(), event);
+            if let Some(link) = new {
+                self.read_round_trip(link);
+            }
         }
     }
 
     fn act(&mut self) -> Option<Stop> {
         while let Some(action) = self.node.poll_action() {
-            let router = &self.connector.router;
+            let router = &self.connector.links.router;
             match action {
                 Action::Dial { dial, addresses } => {
                     let hello = self.hello();
@@ -84,7 +95,7 @@ impl Membership {
                     }
                 }
                 Action::Routes(routes) => router.set_routes(routes),
-                Action::Note(note) => self.connector.journal.note(note),
+                Action::Note(note) => self.connector.links.journal.note(note),
                 Action::Stop(stop) => return Some(stop),
             }
         }
@@ -92,9 +103,14 @@ impl Membership {
     }
 
     fn hello(&mut self) -> Hello {
-        Hello {
-            peer: self.node.me().clone(),
-            contacts: self.node.contact_sample(),
+        Hello::new(self.node.me().clone(), self.node.contact_sample())
+    }
+
+    fn read_round_trip(&mut self, id: LinkId) {
+        let router = &self.connector.links.router;
+        if let Some(link) = router.link(id) {
+            self.node
+                .set_round_trip(router.now(), id, link.slow_round_trip());
         }
     }
 }

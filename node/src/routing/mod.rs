@@ -2,6 +2,7 @@
 
 mod connect;
 mod journal;
+mod links;
 mod membership;
 mod router;
 mod snapshot;
@@ -10,6 +11,7 @@ mod throttle;
 
 pub use self::connect::Connector;
 pub use self::journal::Journal;
+pub use self::links::Links;
 pub use self::membership::{EVENT_QUEUE, Membership};
 pub use self::router::{Delivery, Router};
 pub use self::snapshot::Snapshot;

@@ -12,6 +12,8 @@ pub struct Snapshot {
     pub neighbors: Vec<(LinkId, Peer)>,
     pub shortcuts: Vec<(LinkId, Peer)>,
     pub contacts: Vec<Peer>,
+    /// While it has no neighbor, how many remembered members it has not reached.
+    pub unreached: usize,
 }
 
 impl Snapshot {
@@ -24,7 +26,16 @@ impl Snapshot {
             neighbors: node.neighbors().map(owned).collect(),
             shortcuts: node.shortcuts().map(owned).collect(),
             contacts: node.contacts().to_vec(),
+            unreached: node.unreached_members().len(),
         }
+    }
+
+    /// Whether `link` is a neighbor's or a shortcut.
+    pub fn carries_traffic(&self, link: LinkId) -> bool {
+        self.neighbors
+            .iter()
+            .chain(&self.shortcuts)
+            .any(|(held, _)| *held == link)
     }
 
     /// What the node tells a survey.

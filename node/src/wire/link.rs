@@ -5,6 +5,7 @@ use laslin_overlay::limits::{MAX_CONTACTS, MAX_LINKS};
 use laslin_overlay::{Height, Id, Message, Peer};
 use laslin_proto::wire as pb;
 use laslin_proto::wire::frame::Kind;
+use laslin_proto::wire::hello::Feature;
 use laslin_proto::wire::packet::Kind as PacketKind;
 use laslin_proto::wire::rejection::Reason;
 use prost::Message as _;
@@ -19,15 +20,32 @@ use crate::limits;
 pub enum Frame {
     Proof(Bytes),
     Rejection(Reason),
-    Hello {
-        peer: Peer,
-        contacts: Vec<Peer>,
-    },
+    Hello(Hello),
     Heartbeat(pb::Heartbeat),
     Control(Message),
     Packet(Packet),
     /// From a later release.
     Unknown,
+}
+
+/// A node's introduction.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Hello {
+    pub peer: Peer,
+    pub contacts: Vec<Peer>,
+    /// Whether it resumes a late link on a second hello.
+    pub resumes: bool,
+}
+
+impl Hello {
+    /// The hello of a node of this release.
+    pub fn new(peer: Peer, contacts: Vec<Peer>) -> Self {
+        Self {
+            peer,
+            contacts,
+            resumes: true,
+        }
+    }
 }
 
 impl Frame {
@@ -37,10 +55,11 @@ impl Frame {
             None => Self::Unknown,
             Some(Kind::Proof(proof)) => Self::Proof(proof.mac),
             Some(Kind::Rejection(rejection)) => Self::Rejection(rejection.reason()),
-            Some(Kind::Hello(hello)) => Self::Hello {
+            Some(Kind::Hello(hello)) => Self::Hello(Hello {
+                resumes: hello.features().any(|feature| feature == Feature::Resume),
                 peer: get_peer(hello.peer)?,
                 contacts: get_peers(hello.contacts, MAX_CONTACTS)?,
-            },
+            }),
             Some(Kind::Heartbeat(heartbeat)) => Self::Heartbeat(heartbeat),
             Some(Kind::Control(control)) => {
                 get_message(control)?.map_or(Self::Unknown, Self::Control)
@@ -64,9 +83,14 @@ impl Frame {
             Self::Rejection(reason) => Some(Kind::Rejection(pb::Rejection {
                 reason: reason.into(),
             })),
-            Self::Hello { peer, contacts } => Some(Kind::Hello(pb::Hello {
+            Self::Hello(Hello {
+                peer,
+                contacts,
+                resumes,
+            }) => Some(Kind::Hello(pb::Hello {
                 peer: Some(put_peer(&peer)),
                 contacts: put_peers(&contacts),
+                features: Vec::from_iter(resumes.then_some(Feature::Resume.into())),
             })),
             Self::Heartbeat(heartbeat) => Some(Kind::Heartbeat(heartbeat)),
             Self::Control(message) => Some(Kind::Control(put_message(&message))),

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
-use laslin_node::internal::wire::link::{Description, Frame, Notice, Packet};
+use laslin_node::internal::wire::link::{Description, Frame, Hello, Notice, Packet};
 use laslin_node::internal::wire::session::{
     Body, Code, Lengths, Open, OpenMessages, OpenRequest, Reply, Report,
 };
@@ -136,10 +136,11 @@ fn link_frames() -> impl Strategy<Value = Vec<Frame>> {
                 echo_age: number / 2,
             }),
             Frame::Unknown,
-            Frame::Hello {
+            Frame::Hello(Hello {
                 peer,
                 contacts: peers,
-            },
+                resumes: flag,
+            }),
             Frame::Packet(Packet::session(via, to, hops as usize, bytes.into())),
         ];
         let packets = notices.map(|notice| Frame::Packet(notice.packet(via, to)));

@@ -71,7 +71,7 @@ async fn a_stock_peer_dials_a_node_over_tls_or_noise() {
             .unwrap();
         assert_eq!(next_frame(&mut link).await, Frame::Proof("".into()));
         let hello = next_frame(&mut link).await;
-        assert!(matches!(hello, Frame::Hello { peer, .. } if peer.id == ours.id()));
+        assert!(matches!(hello, Frame::Hello(hello) if hello.peer.id == ours.id()));
     }
 }
 
@@ -102,6 +102,6 @@ async fn a_node_dials_a_stock_peer_over_tls_or_noise() {
             .await
             .unwrap();
         let hello = next_frame(&mut link).await;
-        assert!(matches!(hello, Frame::Hello { peer, .. } if peer.id == ours.id()));
+        assert!(matches!(hello, Frame::Hello(hello) if hello.peer.id == ours.id()));
     }
 }

@@ -18,10 +18,17 @@ async fn between(
     meddle: impl Fn(&mut Packet, bool) + Send + Sync + 'static,
 ) -> JoinSet<()> {
     let (stranger, me, meddle) = (Stranger::new(None).await, peer(id, 7), Arc::new(meddle));
-    let links = Arc::new([(); 2].map(|()| Link::new("".parse().unwrap(), Arc::default())));
+    let connections = [
+        stranger.befriend(left, me.clone()).await,
+        stranger.befriend(right, me).await,
+    ];
+    let links = Arc::new(
+        connections
+            .each_ref()
+            .map(|connection| Link::new(connection, Arc::default())),
+    );
     let mut tasks = JoinSet::new();
-    for (side, daemon) in [left, right].into_iter().enumerate() {
-        let mut connection = stranger.befriend(daemon, me.clone()).await;
+    for (side, (daemon, mut connection)) in [left, right].into_iter().zip(connections).enumerate() {
         let (links, meddle, transport) =
             (links.clone(), meddle.clone(), stranger.transport.clone());
         tasks.spawn(async move {
@@ -30,7 +37,7 @@ async fn between(
                 links[1 - side].outbox.forward(packet);
             };
             links[side]
-                .run(&mut connection.stream, pass_on, |_| async {})
+                .run(&mut connection, pass_on, |_| async { Ok(()) })
                 .await;
             drop(transport);
         });

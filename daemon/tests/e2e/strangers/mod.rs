@@ -8,10 +8,10 @@ use std::sync::Arc;
 
 use laslin_node::Secret;
 use laslin_node::internal::link::framing::{read_frame, write_frame};
-use laslin_node::internal::link::handshake::{Credentials, Hello, Role};
+use laslin_node::internal::link::handshake::{Credentials, Role};
 use laslin_node::internal::tls::Tls;
 use laslin_node::internal::transport::{Connection, Transport};
-use laslin_node::internal::wire::link::Frame;
+use laslin_node::internal::wire::link::{Frame, Hello};
 use laslin_node::internal::{Identity, Tasks};
 use laslin_overlay::{Height, Id, Message, Peer, View};
 
@@ -56,10 +56,7 @@ impl Stranger {
     /// A link after the hellos.
     async fn link(&self, daemon: &Daemon, peer: Peer) -> Connection {
         let mut connection = self.connect(daemon).await;
-        let hello = Hello {
-            peer,
-            contacts: Vec::new(),
-        };
+        let hello = Hello::new(peer, Vec::new());
         within(
             "a hello",
             self.credentials

@@ -3,7 +3,6 @@
 use std::io;
 
 use futures::AsyncWriteExt;
-use laslin_overlay::Peer;
 use laslin_proto::wire::rejection::Reason;
 use libp2p::PeerId;
 
@@ -13,20 +12,13 @@ use crate::identity::may_claim;
 use crate::limits;
 use crate::underlay::transport::Connection;
 use crate::wire::Malformed;
-use crate::wire::link::Frame;
+use crate::wire::link::{Frame, Hello};
 
 /// Which end of a connection speaks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
     Dialer = 0,
     Listener = 1,
-}
-
-/// A node's introduction.
-#[derive(Debug, Clone)]
-pub struct Hello {
-    pub peer: Peer,
-    pub contacts: Vec<Peer>,
 }
 
 /// What a node needs to prove itself.
@@ -84,23 +76,17 @@ impl Credentials {
             write_frame(&mut connection.stream, proof).await?;
         }
 
-        let Hello { peer: me, contacts } = hello;
-        write_frame(
-            &mut connection.stream,
-            Frame::Hello {
-                peer: me.clone(),
-                contacts,
-            },
-        )
-        .await?;
-        let Frame::Hello { peer, contacts } = next_frame(connection).await? else {
+        let me = hello.peer.clone();
+        write_frame(&mut connection.stream, Frame::Hello(hello)).await?;
+        let Frame::Hello(hello) = next_frame(connection).await? else {
             return Err(ReadError::from(Malformed("expected a hello")).into());
         };
+        let peer = &hello.peer;
         let error = match connection.key == self.key {
             _ if !may_claim(&connection.key, peer.id) => HandshakeError::FalseId,
             true if peer.run == me.run => HandshakeError::Itself,
             true if peer.id != me.id => HandshakeError::SameKey,
-            _ => return Ok(Hello { peer, contacts }),
+            _ => return Ok(hello),
         };
         hang_up(connection).await;
         Err(error)
@@ -135,7 +121,7 @@ impl Credentials {
 
 /// Lets the other end read our last frame, which closing the connection at once could lose.
 async fn hang_up(connection: &mut Connection) {
-    let _ = tokio::time::timeout(limits::LINK_LINGER, async {
+    let _ = tokio::time::timeout(limits::LINK_LINGER + 2 * connection.round_trip, async {
         let _ = connection.stream.close().await;
         next_frame(connection).await
     })

@@ -35,14 +35,15 @@ impl Heartbeats {
         }
     }
 
-    /// Takes in the peer's heartbeat.
-    pub fn hear(&mut self, beat: Heartbeat) {
+    /// Takes in the peer's heartbeat, and returns the round trip if it measures one.
+    pub fn hear(&mut self, beat: Heartbeat) -> Option<Duration> {
         let now = clock();
         self.last = Some((beat.time, now));
-        if beat.echo != 0 {
-            let micros = now.saturating_sub(beat.echo).saturating_sub(beat.echo_age);
-            self.round_trip = Duration::from_micros(micros);
-        }
+        (beat.echo != 0).then(|| {
+            self.round_trip =
+                Duration::from_micros(now.saturating_sub(beat.echo).saturating_sub(beat.echo_age));
+            self.round_trip
+        })
     }
 }
 

@@ -3,9 +3,11 @@
 pub mod framing;
 pub mod handshake;
 mod heartbeat;
+mod liveness;
 mod outbox;
+mod pace;
 mod pump;
 mod queue;
 
 pub use self::outbox::Backlog;
-pub use self::pump::{End, Link};
+pub use self::pump::{End, Link, Report};

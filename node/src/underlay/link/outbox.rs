@@ -12,7 +12,7 @@ use super::queue::FairQueue;
 use crate::limits;
 use crate::wire::link::{Frame, Packet};
 
-/// A writer takes about this much at a time, so that a new control frame or flow waits for little.
+/// A writer takes at most about this much at a time, so that a new control frame or flow waits for little.
 pub(super) const WRITE_SIZE: usize = 64 << 10;
 
 /// What each link may queue even when all links together are at their limit.
@@ -80,19 +80,32 @@ impl Outbox {
         self.closing.notify_one();
     }
 
+    /// Whether [`Self::close`] has been called.
+    pub fn is_closed(&self) -> bool {
+        self.waiting.lock().closed
+    }
+
     /// Waits for [`Self::close`].
     pub async fn closing(&self) {
         self.closing.notified().await;
     }
 
-    /// The next frames, if there are any. A payload that fills the write is not copied.
-    pub fn take(&self) -> Option<Chain<BytesMut, Bytes>> {
+    /// Drops the packets, which would be stale by the time that a late peer could take them.
+    pub fn drop_packets(&self) {
+        let mut waiting = self.waiting.lock();
+        let before = std::mem::take(&mut waiting.packets).bytes();
+        self.account(before, &waiting);
+    }
+
+    /// The next frames, about `size` bytes of them, if there are any. A payload that fills the write
+    /// is not copied.
+    pub fn take(&self, size: usize) -> Option<Chain<BytesMut, Bytes>> {
         let mut waiting = self.waiting.lock();
         let (mut frames, mut last) = (std::mem::take(&mut waiting.control), Bytes::new());
         let before = waiting.packets.bytes();
-        while let Some(packet) = waiting.packets.pop() {
+        while let Some(packet) = waiting.packets.pop(size) {
             packet.encode_head(&mut frames);
-            if frames.len() + packet.payload.len() >= WRITE_SIZE {
+            if frames.len() + packet.payload.len() >= size.min(WRITE_SIZE) {
                 last = packet.payload;
                 break;
             }

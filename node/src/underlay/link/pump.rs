@@ -1,8 +1,9 @@
 //! Carries a link's frames in both directions.
 
+use std::convert::Infallible;
 use std::io::{self, IoSlice};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use bytes::Buf;
@@ -14,10 +15,13 @@ use tokio::time::{Instant, sleep, sleep_until};
 
 use super::framing::{ReadError, read_frame};
 use super::heartbeat::{self, Heartbeats};
+use super::liveness::Liveness;
 use super::outbox::{self, Backlog, Outbox};
+use super::pace::{self, Pace};
 use crate::limits;
+use crate::underlay::transport::Connection;
 use crate::wire::Malformed;
-use crate::wire::link::{Frame, Packet};
+use crate::wire::link::{Frame, Hello, Packet};
 
 /// A link after its handshake.
 pub struct Link {
@@ -29,8 +33,24 @@ pub struct Link {
     pub bytes_sent: AtomicU64,
     /// Bytes read.
     pub bytes_received: AtomicU64,
+    handshake_round_trip: Duration,
     heartbeats: Mutex<Heartbeats>,
-    heard: Mutex<Instant>,
+    liveness: Mutex<Liveness>,
+    late: AtomicBool,
+}
+
+/// What a link tells its owner, apart from packets.
+#[derive(Debug)]
+pub enum Report {
+    Message(Message),
+    /// A heartbeat has measured the round trip.
+    Measured,
+    /// The peer has been silent for longer than it has earned.
+    Late,
+    /// A late peer has spoken again.
+    Back,
+    /// The peer has started the link anew.
+    Hello(Hello),
 }
 
 /// Why a link ended.
@@ -38,70 +58,88 @@ pub struct Link {
 pub enum End {
     /// One side closed it, or the connection failed.
     Closed,
-    /// Nothing came for [`limits::LINK_TIMEOUT`].
+    /// The peer was late, and was given up.
     Silent,
     /// The peer broke the format.
     Malformed(Malformed),
 }
 
 impl Link {
-    /// A link with nothing queued.
-    pub fn new(address: Multiaddr, backlog: Arc<Backlog>) -> Self {
+    /// A link on `connection`, with nothing queued.
+    pub fn new(connection: &Connection, backlog: Arc<Backlog>) -> Self {
         Self {
             outbox: Outbox::new(backlog),
-            address,
+            address: connection.address.clone(),
             bytes_sent: AtomicU64::new(0),
             bytes_received: AtomicU64::new(0),
+            handshake_round_trip: connection.round_trip,
             heartbeats: Mutex::default(),
-            heard: Mutex::new(Instant::now()),
+            late: AtomicBool::new(false),
+            liveness: Mutex::new(Liveness::new(Instant::now(), connection.round_trip)),
         }
     }
 
-    /// The last round trip measured; zero before the first.
+    /// The last round trip that a heartbeat measured; zero before the first.
     pub fn round_trip(&self) -> Duration {
         self.heartbeats.lock().round_trip
     }
 
-    /// Carries frames both ways until the link ends.
-    pub async fn run<F: Future<Output = ()>>(
+    /// The round trip to allow for: the latest, or a longer delay that the peer has lately had.
+    pub fn slow_round_trip(&self) -> Duration {
+        let latest = Some(self.round_trip()).filter(|time| !time.is_zero());
+        let extra = self.liveness.lock().extra_delay(Instant::now());
+        latest.unwrap_or(self.handshake_round_trip).max(extra)
+    }
+
+    /// Carries frames both ways until the link ends, or `report` says that it should.
+    pub async fn run<F: Future<Output = Result<(), End>>>(
         &self,
-        stream: impl AsyncRead + AsyncWrite,
+        connection: &mut Connection,
         on_packet: impl Fn(Packet),
-        on_message: impl Fn(Message) -> F,
+        report: impl Fn(Report) -> F,
     ) -> End {
-        let (reader, writer) = stream.split();
+        let (reader, writer) = (&mut connection.stream).split();
         // Once we close, reading goes on until the peer closes too: its packets are still forwarded.
         let write = async {
-            let _ = self.write(writer).await;
+            let _ = self.write(writer, &connection.unsent_limit).await;
             self.outbox.close();
             std::future::pending().await
         };
         let linger = async {
             self.outbox.closing().await;
-            sleep(limits::LINK_LINGER).await;
+            sleep(limits::LINK_LINGER + 2 * self.slow_round_trip().min(limits::LINK_PATIENCE))
+                .await;
         };
         tokio::select! {
             biased;
-            () = self.keep_alive() => End::Silent,
+            Err(end) = self.keep_alive(&report) => end,
             () = linger => End::Closed,
             end = write => end,
-            end = self.read(reader, on_packet, on_message) => end,
+            Err(end) = self.read(reader, on_packet, &report) => end,
         }
     }
 
-    async fn read<F: Future<Output = ()>>(
+    async fn read<F: Future<Output = Result<(), End>>>(
         &self,
         mut stream: impl AsyncRead + Unpin,
         on_packet: impl Fn(Packet),
-        on_message: impl Fn(Message) -> F,
-    ) -> End {
+        report: impl Fn(Report) -> F,
+    ) -> Result<Infallible, End> {
         let progress = |count| {
             self.bytes_received.fetch_add(count as u64, Relaxed);
-            *self.heard.lock() = Instant::now();
+            self.liveness.lock().hear(Instant::now());
         };
         loop {
-            match read_frame(&mut stream, limits::LINK_FRAME, progress).await {
-                Ok(Frame::Packet(packet)) => {
+            let frame = read_frame(&mut stream, limits::LINK_FRAME, progress).await;
+            let frame = frame.map_err(|error| match error {
+                ReadError::Malformed(malformed) => End::Malformed(malformed),
+                ReadError::Closed => End::Closed,
+            })?;
+            if self.late.swap(false, Relaxed) {
+                report(Report::Back).await?;
+            }
+            match frame {
+                Frame::Packet(packet) => {
                     let large = packet.payload.len() >= outbox::WRITE_SIZE;
                     on_packet(packet);
                     if large {
@@ -109,21 +147,35 @@ impl Link {
                         tokio::task::yield_now().await;
                     }
                 }
-                Ok(Frame::Control(message)) => on_message(message).await,
-                Ok(Frame::Heartbeat(beat)) => self.heartbeats.lock().hear(beat),
-                Ok(Frame::Unknown) => {}
-                Ok(_) => return End::Malformed(Malformed("a second handshake")),
-                Err(ReadError::Malformed(malformed)) => return End::Malformed(malformed),
-                Err(ReadError::Closed) => return End::Closed,
+                Frame::Control(message) => report(Report::Message(message)).await?,
+                Frame::Hello(hello) => report(Report::Hello(hello)).await?,
+                Frame::Heartbeat(beat) => {
+                    let measured = self.heartbeats.lock().hear(beat);
+                    if let Some(round_trip) = measured {
+                        self.liveness.lock().measure(Instant::now(), round_trip);
+                        report(Report::Measured).await?;
+                    }
+                }
+                Frame::Unknown => {}
+                Frame::Proof(_) | Frame::Rejection(_) => {
+                    return Err(End::Malformed(Malformed("a second handshake")));
+                }
             }
             // libp2p's streams do not yield by themselves, and one peer must not have the thread.
             tokio::task::consume_budget().await;
         }
     }
 
-    async fn write(&self, mut stream: impl AsyncWrite + Unpin) -> io::Result<()> {
+    async fn write(
+        &self,
+        mut stream: impl AsyncWrite + Unpin,
+        limit_unsent: impl Fn(usize),
+    ) -> io::Result<()> {
+        let mut pace = Pace::new(Instant::now());
+        limit_unsent(pace.unsent());
         loop {
-            while let Some(mut frames) = self.outbox.take() {
+            while let Some(mut frames) = self.outbox.take(pace.unsent()) {
+                let size = frames.remaining();
                 while frames.has_remaining() {
                     let mut slices = [IoSlice::new(&[]); 2];
                     let count = frames.chunks_vectored(&mut slices);
@@ -134,6 +186,13 @@ impl Link {
                     frames.advance(written);
                     self.bytes_sent.fetch_add(written as u64, Relaxed);
                 }
+                if pace.unsent() < pace::UNSENT.1 {
+                    // TLS has a buffer of its own, which would take seconds of a slow line.
+                    stream.flush().await?;
+                }
+                if pace.wrote(Instant::now(), size) {
+                    limit_unsent(pace.unsent());
+                }
             }
             stream.flush().await?;
             if !self.outbox.more().await {
@@ -142,20 +201,32 @@ impl Link {
         }
     }
 
-    /// Sends heartbeats, and returns when the peer has fallen silent.
-    async fn keep_alive(&self) {
+    /// Sends heartbeats, and reports a peer that has fallen silent.
+    async fn keep_alive<F: Future<Output = Result<(), End>>>(
+        &self,
+        report: impl Fn(Report) -> F,
+    ) -> Result<Infallible, End> {
         let mut beat = Instant::now();
-        let mut excused = beat;
+        let deadline = || {
+            let kept = if self.late.load(Relaxed) {
+                limits::LATE_LINK
+            } else {
+                Duration::ZERO
+            };
+            self.liveness.lock().deadline() + kept
+        };
         loop {
-            let silent = move || (*self.heard.lock() + limits::LINK_TIMEOUT).max(excused);
-            let due = beat.min(silent());
+            let due = beat.min(deadline());
             sleep_until(due).await;
             let now = Instant::now();
             if now > due + limits::HEARTBEAT / 2 {
-                // This process was paused, so the peer's heartbeats may be waiting unread.
-                excused = now + limits::HEARTBEAT * 3 / 2;
-            } else if now >= silent() {
-                return;
+                self.liveness.lock().excuse(now);
+            } else if now >= deadline() {
+                if self.late.swap(true, Relaxed) {
+                    return Err(End::Silent);
+                }
+                self.outbox.drop_packets();
+                report(Report::Late).await?;
             }
             if now >= beat {
                 self.outbox

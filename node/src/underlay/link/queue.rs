@@ -7,8 +7,8 @@ use laslin_overlay::Id;
 use crate::limits;
 use crate::wire::link::Packet;
 
-/// What a flow may send in one turn; a larger packet borrows from its next turns.
-const QUANTUM: isize = 16 << 10;
+/// The most that a flow sends in one turn; a larger packet borrows from its next turns.
+const QUANTUM: usize = 16 << 10;
 
 /// Memory that a packet takes besides its payload.
 const OVERHEAD: usize = 256;
@@ -52,7 +52,7 @@ impl FairQueue {
                         pair,
                         packets: VecDeque::new(),
                         bytes: 0,
-                        credit: QUANTUM,
+                        credit: 0,
                     });
                 }
                 self.flows.len() - 1
@@ -72,15 +72,15 @@ impl FairQueue {
         dropped
     }
 
-    /// The next packet to send.
-    pub fn pop(&mut self) -> Option<Packet> {
+    /// The next packet to send. A flow's turn is about `turn` bytes.
+    pub fn pop(&mut self, turn: usize) -> Option<Packet> {
         loop {
             let flow = self.flows.front_mut()?;
             if flow.credit > 0 {
                 flow.credit -= flow.packets.front().map_or(0, weight) as isize;
                 return self.take(0);
             }
-            flow.credit += QUANTUM;
+            flow.credit += turn.min(QUANTUM) as isize;
             self.flows.rotate_left(1);
         }
     }
@@ -111,7 +111,7 @@ mod tests {
     }
 
     fn sources(queue: &mut FairQueue) -> Vec<u128> {
-        std::iter::from_fn(|| queue.pop())
+        std::iter::from_fn(|| queue.pop(QUANTUM))
             .map(|packet| packet.source.as_u128())
             .collect()
     }
