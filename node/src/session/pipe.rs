@@ -25,7 +25,7 @@ const HEADROOM: (Duration, f64) = (
 
 /// A route can become longer, so the minimum round trip is measured anew after this time, or after
 /// this many round trips if that is later.
-const PROBE_RTT_INTERVAL: (Duration, u32) = (Duration::from_secs(5), 20);
+const PROBE_RTT_INTERVAL: (Duration, u32) = (Duration::from_secs(5), 12);
 
 /// The best rate is forgotten after one to two periods of this time, or of this many round trips.
 const RATE_PERIOD: (Duration, u32) = (Duration::from_millis(500), 3);
@@ -85,11 +85,10 @@ impl Pipe {
 
     /// The bytes that may be unacknowledged.
     pub fn window(&self) -> usize {
-        let window = match self.probe_rtt {
-            ProbeRtt::Off => self.window,
-            _ => self.window.min(self.holds() / 2.0),
-        };
-        window.max(MIN_WINDOW) as usize
+        match self.probe_rtt {
+            ProbeRtt::Off => self.window as usize,
+            _ => (self.window.min(self.holds() / 2.0) as usize).max(MIN_PIECE),
+        }
     }
 
     /// The minimum round trip; zero before the first.
@@ -114,18 +113,29 @@ impl Pipe {
     /// A packet of `bytes` that left at `sent` has arrived.
     pub fn acknowledged(&mut self, now: Instant, sent: Instant, bytes: u64) {
         let (rtt, full) = (now - sent, self.round.full.contains(&true));
-        let measured = matches!(self.probe_rtt, ProbeRtt::Measuring(since) if sent >= since);
-        if measured || self.min_rtt.is_none_or(|(least, _)| rtt <= least) {
-            (self.min_rtt, self.probe_rtt) = (Some((rtt, now)), ProbeRtt::Off);
+        if matches!(self.probe_rtt, ProbeRtt::Measuring(since) if sent >= since) {
+            // A much shorter round trip means that the queue was ours, and that some of it may be left.
+            let again = rtt < self.min_rtt() * 3 / 4;
+            self.probe_rtt = if again { ProbeRtt::Draining } else { ProbeRtt::Off };
+            self.min_rtt = Some((rtt, now));
+        } else if self.probe_rtt == ProbeRtt::Off && self.min_rtt.is_none_or(|(least, _)| rtt <= least) {
+            self.min_rtt = Some((rtt, now));
         }
-        // A packet that waited long shows a full path, whatever the rate seemed to be.
-        if full && rtt <= 2 * self.min_rtt() + HEADROOM.0 {
+        if full {
+            // The rate is known a round trip late. While there is no queue, the window need not wait.
+            let most = if rtt <= self.min_rtt() * 5 / 4 {
+                f64::MAX
+            } else {
+                self.target().max(self.window)
+            };
             let gain = if self.window < self.threshold {
                 2.0
             } else {
                 0.125
             };
-            self.window = (self.window + gain * bytes as f64).min(limits::SESSION_FLIGHT as f64);
+            self.window = (self.window + gain * bytes as f64)
+                .min(most)
+                .min(limits::SESSION_FLIGHT as f64);
         }
         self.round.bytes += bytes;
         if sent > self.round.began {
@@ -136,7 +146,7 @@ impl Pipe {
     /// A batch of acknowledgments has left this many bytes in flight.
     pub fn in_flight(&mut self, now: Instant, bytes: u64) {
         self.waiting_since = (bytes > 0).then_some(now);
-        if self.probe_rtt == ProbeRtt::Draining && bytes as usize <= self.window() {
+        if self.probe_rtt == ProbeRtt::Draining && (bytes as usize) < self.window() {
             self.probe_rtt = ProbeRtt::Measuring(now);
         }
     }
@@ -170,16 +180,17 @@ impl Pipe {
             );
         }
         self.rates.0[1] = rate.max(self.rates.0[1]);
-        let headroom = (self.rate() * HEADROOM.0.as_secs_f64()).min(HEADROOM.1);
-        self.window = self
-            .window
-            .min(2.0 * self.holds() + headroom)
-            .max(MIN_WINDOW);
+        self.window = self.window.min(self.target());
         if self.probe_rtt == ProbeRtt::Off
             && self.min_rtt.is_some_and(|(_, seen)| now - seen > interval)
         {
             self.probe_rtt = ProbeRtt::Draining;
         }
+    }
+
+    fn target(&self) -> f64 {
+        let headroom = (self.rate() * HEADROOM.0.as_secs_f64()).min(HEADROOM.1);
+        (2.0 * self.holds() + headroom).max(MIN_WINDOW)
     }
 
     fn rate(&self) -> f64 {
@@ -236,6 +247,11 @@ mod tests {
         fn run(&mut self, time: f64, rate: f64, delay: f64, losses: u64) -> (f64, f64) {
             let seconds = Duration::from_secs_f64;
             let (end, mut carried, mut waited) = (self.now + seconds(time), 0.0, 0.0);
+            if self.packets == 0 {
+                // The handshake.
+                self.now += seconds(delay);
+                self.pipe.acknowledged(self.now, self.free, 100);
+            }
             while self.now < end {
                 while self.in_flight < self.pipe.window() {
                     let size = piece(self.pipe.window()).min(self.pipe.window() - self.in_flight);
@@ -274,7 +290,8 @@ mod tests {
         /// Lets the pipe settle on a line, and checks that it then fills it behind a short queue.
         fn check(&mut self, rate: f64, delay: f64, losses: u64) {
             let time = (40.0 * delay).max(12.0);
-            self.run(time, rate, delay, losses);
+let settle = time.max(20.0 * self.pipe.min_rtt().as_secs_f64());
+            self.run(settle, rate, delay, losses);
             let (reached, queue) = self.run(time, rate, delay, losses);
             let line = format!("{rate} bytes a second, {delay} s, {losses}% lost");
             let tries = if losses > 0 { 2.0 } else { 1.0 };
