@@ -7,17 +7,6 @@ source "$(dirname "${BASH_SOURCE[0]}")/testnet.bash"
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 export PYTHONDONTWRITEBYTECODE=1
 
-# environment NAME REQUIREMENT...
-environment() {
-    local dir=$tools/$1
-    shift
-    [[ -f $dir/installed && $(<"$dir/installed") == "$*" ]] && "$dir/bin/python" -c '' && return
-    python3 -c 'import ensurepip' 2>/dev/null || install_packages python3-venv
-    python3 -m venv --clear "$dir"
-    "$dir/bin/pip" install --quiet --disable-pip-version-check "$@"
-    echo "$*" >"$dir/installed"
-}
-
 install_packages jq
 # Two environments, because libp2p needs an older protobuf than grpcio's generated code does.
 environment grpc grpcio==1.86.1 grpcio-tools==1.86.0 mypy==2.5.0 mypy-protobuf==5.1.0 ruff==0.17.8 \
@@ -30,10 +19,10 @@ python -m grpc_tools.protoc -I proto/laslin --python_out="$work" --grpc_python_o
 example=examples/python/messages.py
 probe=.ci/checks/libp2p_probe.py
 links=.ci/checks/links.py
-ruff check --no-cache "$example" "$probe" "$links"
-ruff format --no-cache --check "$example" "$probe" "$links"
+ruff check --no-cache "$example" "$probe" "$links" lab
+ruff format --no-cache --check "$example" "$probe" "$links" lab
 strict=(--strict --follow-imports silent --cache-dir "$tools/mypy")
-MYPYPATH=$work mypy "${strict[@]}" "$example" "$links"
+MYPYPATH=$work mypy "${strict[@]}" "$example" "$links" lab/*.py
 mypy "${strict[@]}" --python-executable "$tools/libp2p/bin/python" "$probe"
 
 start_testnet --nodes 3

@@ -51,6 +51,17 @@ install_packages() {
     DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+# environment NAME REQUIREMENT...: makes a Python environment in $tools/NAME, unless it is there.
+environment() {
+    local dir=$tools/$1
+    shift
+    [[ -f $dir/installed && $(<"$dir/installed") == "$*" ]] && "$dir/bin/python" -c '' && return
+    python3 -c 'import ensurepip' 2>/dev/null || install_packages python3-venv
+    python3 -m venv --clear "$dir"
+    "$dir/bin/pip" install --quiet --disable-pip-version-check "$@"
+    echo "$*" >"$dir/installed"
+}
+
 # start_testnet FLAG...: returns once it is ready, with its description in $work/net.json.
 start_testnet() {
     "$bin/laslinctl" testnet --json --dir "$work/net" "$@" >"$work/net.json" &

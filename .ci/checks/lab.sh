@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Real daemons on poor lines, in network namespaces with no way out. It needs root.
+# LASLIN_BIN_DIR names the binaries, and any arguments go to pytest.
+set -euo pipefail
+# shellcheck source-path=SCRIPTDIR source=testnet.bash
+source "$(dirname "${BASH_SOURCE[0]}")/testnet.bash"
+cd "$(dirname "${BASH_SOURCE[0]}")/../.."
+
+((EUID == 0)) || fail "the laboratory needs root, to make network namespaces"
+install_packages iproute2 mount nftables procps util-linux
+environment lab pytest==9.2.0 pytest-xdist==3.9.0
+
+# The tests mostly wait for a slow line, so many more run at once than there are cores.
+LASLIN_BIN_DIR=$bin PYTHONDONTWRITEBYTECODE=1 "$tools/lab/bin/pytest" lab --numprocesses 8 --maxschedchunk 1 "$@"
