@@ -36,7 +36,8 @@ def test_bridges_do_not_crowd_out_the_real_address(lab, transport, bridges):
         flags = ("--bootstrap", nodes[0].address) if nodes else ()
         nodes.append(Daemon(container_host(lab, f"host{n}", bridges), n, *flags, transport=transport))
         nodes[-1].await_join(15)
-        assert any(address.startswith(nodes[-1].address) for address in nodes[-1].json("status")["addresses"])
+        advertised = [address.partition("/p2p/")[0] for address in nodes[-1].json("status")["addresses"]]
+        assert nodes[-1].address in advertised
     assert_all_pairs_deliver(nodes)
 
 

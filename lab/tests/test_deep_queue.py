@@ -31,7 +31,7 @@ def test_a_link_outlasts_a_full_queue(lab, route, direction):
     forwarded, plain = (each.result() for each in typing)
 
     assert max(plain) > 3, "the queue did not fill"
-    assert all(linked)
+    assert all(linked), f"a link was down in {linked.count(False)} of {len(linked)} looks"
     assert math.inf not in forwarded
     assert len(forwarded) >= len(plain) // 3
     chain.client.ctl("send", SERVER, "--timeout", "40s", "through the queue")

@@ -1,6 +1,7 @@
 """The laboratory does what it claims. These tests run no daemon."""
 
 import math
+import os
 import select
 import shutil
 import socket
@@ -68,8 +69,9 @@ def test_a_line_loses_its_share(lab):
     assert 120 <= count <= 180
 
 
-@pytest.mark.parametrize(("kind", "ports"), [("cone", {1}), ("symmetric", {2, 3}), ("tcp-only", {0})])
-def test_a_router_maps_ports_as_its_kind_does(lab, kind, ports):
+@pytest.mark.parametrize("kind", ["cone", "symmetric", "tcp-only"])
+def test_a_router_maps_ports_as_its_kind_does(lab, kind):
+    ports = {"cone": {1}, "symmetric": {2, 3}, "tcp-only": {0}}[kind]
     servers = [lab.public(f"server{n}") for n in range(3)]
     laptop = udp(lab.router("home", kind).host("laptop"))
     sinks = [udp(server) for server in servers]
@@ -101,25 +103,29 @@ def test_a_router_behind_a_line_changes_its_address(lab):
 
 
 ABANDONED = """
-import os, sys
+import sys
 from lab.network import Lab
 with Lab() as lab:
     host = lab.public("host")
     host.run("sh", "-c", "setsid sleep 60 >/dev/null 2>&1 &")
-    print(os.readlink(host.path), lab.directory, flush=True)
+    print(host.path, lab.directory, flush=True)
     sys.stdin.read()
 """
 
 
 @pytest.mark.parametrize("ending", ["exit", "kill"])
-def test_no_process_outlives_its_laboratory(ending):
+def test_no_process_outlives_its_laboratory(ending, request):
     def occupied():
         found = subprocess.run("readlink /proc/[0-9]*/ns/net", shell=True, capture_output=True, check=False)
         return namespace in found.stdout.split()
 
     command, pipe = [sys.executable, "-c", ABANDONED], subprocess.PIPE
     with subprocess.Popen(command, cwd=Path(__file__).parents[2], stdin=pipe, stdout=pipe) as owner:
-        namespace, directory = owner.stdout.readline().split()
+        path, directory = owner.stdout.readline().split()
+        namespace = os.readlink(path)
+        # While this is open, no other test's namespace can be given the same number.
+        descriptor = os.open(path, os.O_RDONLY)
+        request.addfinalizer(lambda: os.close(descriptor))
         assert occupied()
         if ending == "kill":
             owner.kill()
