@@ -1,4 +1,4 @@
-//! The long runs of the simulator. `docs/simulator.md` explains them.
+//! The long runs of the simulator. `docs/testing.md` explains them.
 
 use std::process::ExitCode;
 use std::time::Duration;

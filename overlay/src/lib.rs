@@ -27,7 +27,7 @@
 //! ```
 //!
 //! The structure comes from "A Learning-Augmented Overlay Network" by Julien Dallot, Caio Caldeira,
-//! Arash Pourdamghani, Olga Goussevskaia and Stefan Schmid. `docs/overlay.md` describes the protocol.
+//! Arash Pourdamghani, Olga Goussevskaia and Stefan Schmid. `docs/protocol.md` describes the protocol.
 
 #![warn(missing_docs)]
 

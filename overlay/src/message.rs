@@ -1,4 +1,4 @@
-//! What nodes say to each other. `docs/overlay.md` gives the rules.
+//! What nodes say to each other. `docs/protocol.md` gives the rules.
 //!
 //! `hops` counts the links that a routed message has crossed, the one it is on included. A message is
 //! dropped past [`MAX_HOPS`](crate::limits::MAX_HOPS).

@@ -61,6 +61,29 @@ async fn a_node_frozen_past_every_timeout_rejoins_and_costs_no_healthy_link() {
 }
 
 #[tokio::test]
+async fn a_late_peer_comes_back_on_its_connection_with_no_dial() {
+    for quic in [false, true] {
+        let net = Net::small();
+        let launch = |id| {
+            let launch = net.node(id).set("--log-level", "debug");
+            if quic { launch.quic() } else { launch }
+        };
+        // A dial that was waiting for the second to wake would replace the connection.
+        let undialable = launch(2).set("--advertise", crate::harness::tcp(net.port()));
+        let daemons = net.overlay([launch(1), undialable]).await;
+        daemons[1].signal(Signal::STOP);
+        daemons[0].logged("routing around 2").await;
+        daemons[0]
+            .reaches("no neighbor", |status| status.neighbors.is_empty())
+            .await;
+        daemons[1].signal(Signal::CONT);
+        daemons[1].logged("the link to 1 resumed").await;
+        exact(&daemons).await;
+        daemons[0].delivers_to(&daemons[1]).await;
+    }
+}
+
+#[tokio::test]
 async fn a_flood_toward_a_node_that_stops_reading_is_bounded_and_stalls_nothing_else() {
     const MIB: u64 = 1 << 20;
     let net = Net::big().await;

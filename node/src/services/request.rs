@@ -223,7 +223,7 @@ pub async fn answer(
                 (context.meter)(from, payload.len());
                 writer.reply(Reply::Answer(payload.len())).await?;
                 writer.write(payload).await?;
-                writer.finish();
+                writer.finish_and_linger();
                 Ok(())
             }
             Err(reason) => writer.refuse(Code::Failed, reason).await,

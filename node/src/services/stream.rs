@@ -84,7 +84,7 @@ impl StreamWriter {
 
     /// Half-closes: the other end reads an end of file, and can still answer.
     pub fn finish(&mut self) {
-        self.writer.finish();
+        self.writer.finish_and_linger();
     }
 
     /// Delivers what was written, and then resets the stream: the other end reads every byte, and

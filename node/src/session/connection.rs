@@ -119,10 +119,24 @@ struct ReceiveWindow {
 }
 
 impl Session {
-    /// When its last stream ended, if none is open and nothing is on its way.
+    /// When its last stream ended, if none is open.
     pub fn idle_since(&self) -> Option<Instant> {
         let usage = self.usage.lock();
-        (usage.streams == 0 && self.scheduler.is_idle()).then_some(usage.last)
+        (usage.streams == 0).then_some(usage.last)
+    }
+
+    /// Waits until the session has ended, or has had no stream for `time`.
+    pub async fn until_idle(&self, time: Duration) {
+        loop {
+            let due = self.idle_since().unwrap_or_else(Instant::now) + time;
+            if due <= Instant::now() {
+                return;
+            }
+            tokio::select! {
+                _ = self.connection.closed() => return,
+                () = tokio::time::sleep_until(due) => {}
+            }
+        }
     }
 
     /// One stream's window has changed. The connection's follows it up, but never down: quinn takes

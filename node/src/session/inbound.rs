@@ -65,7 +65,11 @@ impl Inbound {
                     let Some(session) = this.shake_hands(incoming, permit).await else {
                         return;
                     };
-                    accept_streams(&session, &streams, serve).await;
+                    tokio::select! {
+                    () = accept_streams(&session, &streams, serve) => {}
+                    // The opener closes an idle session sooner than this, unless it is gone.
+                    () = session.until_idle(limits::SESSION_IDLE * 4 / 3) => session.close("idle"),
+                }
                     this.sessions.lock().remove(&session.connection.stable_id());
                 });
         }
@@ -109,20 +113,7 @@ async fn accept_streams<F: Future<Output = ()> + Send + 'static>(
 ) {
     let session_room = Arc::new(Semaphore::new(limits::INBOUND_STREAMS / 2));
     let mut allowed = limits::SESSION_STREAMS as usize;
-    loop {
-        let halves = match timeout(2 * limits::SESSION_IDLE, session.connection.accept_bi()).await {
-            Ok(Ok(halves)) => halves,
-            // The opener closes an idle session sooner than this, unless it is gone.
-            Err(_)
-                if session
-                    .idle_since()
-                    .is_some_and(|since| since.elapsed() > 2 * limits::SESSION_IDLE) =>
-            {
-                return session.close("idle");
-            }
-            Err(_) => continue,
-            Ok(Err(_)) => return,
-        };
+    while let Ok(halves) = session.connection.accept_bi().await {
         let stream = Stream::new(session, halves);
         // quinn sets memory aside for each stream that it allows, and renews the allowance only an
         // eighth at a time. So it starts small, and stays well ahead of what is in use.

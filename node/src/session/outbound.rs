@@ -10,7 +10,7 @@ use laslin_overlay::Id;
 use parking_lot::Mutex;
 use quinn::Endpoint;
 use tokio::sync::watch;
-use tokio::time::{Instant, sleep, sleep_until, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::connection::{Admission, Session};
 use super::path::address_of;
@@ -194,7 +194,7 @@ impl Outbound {
                 }
                 outcome.send_replace(Some(connected.clone()));
                 if let Ok(session) = connected {
-                    until_closed_or_idle(&session).await;
+                    session.until_idle(limits::SESSION_IDLE).await;
                     sessions.retire(&session);
                     session.close("idle");
                 }
@@ -249,17 +249,4 @@ impl Outbound {
 
 fn session_in(attempt: &Attempt) -> Option<Arc<Session>> {
     attempt.borrow().as_ref()?.as_ref().ok().cloned()
-}
-
-async fn until_closed_or_idle(session: &Session) {
-    loop {
-        let due = session.idle_since().unwrap_or_else(Instant::now) + limits::SESSION_IDLE;
-        if due <= Instant::now() {
-            return;
-        }
-        tokio::select! {
-            _ = session.connection.closed() => return,
-            () = sleep_until(due) => {}
-        }
-    }
 }

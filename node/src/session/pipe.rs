@@ -116,9 +116,15 @@ impl Pipe {
         if matches!(self.probe_rtt, ProbeRtt::Measuring(since) if sent >= since) {
             // A much shorter round trip means that the queue was ours, and that some of it may be left.
             let again = rtt < self.min_rtt() * 3 / 4;
-            self.probe_rtt = if again { ProbeRtt::Draining } else { ProbeRtt::Off };
+            self.probe_rtt = if again {
+                ProbeRtt::Draining
+            } else {
+                ProbeRtt::Off
+            };
             self.min_rtt = Some((rtt, now));
-        } else if self.probe_rtt == ProbeRtt::Off && self.min_rtt.is_none_or(|(least, _)| rtt <= least) {
+        } else if self.probe_rtt == ProbeRtt::Off
+            && self.min_rtt.is_none_or(|(least, _)| rtt <= least)
+        {
             self.min_rtt = Some((rtt, now));
         }
         if full {
@@ -290,7 +296,7 @@ mod tests {
         /// Lets the pipe settle on a line, and checks that it then fills it behind a short queue.
         fn check(&mut self, rate: f64, delay: f64, losses: u64) {
             let time = (40.0 * delay).max(12.0);
-let settle = time.max(20.0 * self.pipe.min_rtt().as_secs_f64());
+            let settle = time.max(20.0 * self.pipe.min_rtt().as_secs_f64());
             self.run(settle, rate, delay, losses);
             let (reached, queue) = self.run(time, rate, delay, losses);
             let line = format!("{rate} bytes a second, {delay} s, {losses}% lost");

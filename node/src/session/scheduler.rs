@@ -104,13 +104,15 @@ impl Scheduler {
         state.schedule(index);
     }
 
-    /// Ends a stream after what it has queued.
-    pub fn end(&self, index: u64, end: End) {
+    /// Ends a stream after what it has queued. False if it has been ended before.
+    pub fn end(&self, index: u64, end: End) -> bool {
         let mut state = self.state.lock();
-        if state.stream(index).end.is_none() {
+        let is_open = state.stream(index).end.is_none();
+        if is_open {
             state.stream(index).end = Some(end);
             state.schedule(index);
         }
+        is_open
     }
 
     /// Resolves to whether the peer has all of a finished stream, or else when it wants no more.
@@ -150,11 +152,6 @@ impl Scheduler {
     /// Forgets the credit that a stream no longer needs.
     pub fn cancel_grant(&self, index: u64) {
         self.state.lock().grants.remove(&index);
-    }
-
-    /// Whether every byte that was written has arrived.
-    pub fn is_idle(&self) -> bool {
-        self.state.lock().streams.is_empty() && self.pipe.lock().waiting_since().is_none()
     }
 
     /// Sends for ever.

@@ -97,6 +97,27 @@ impl Writer {
             .end(self.slot.index, End::Finish);
     }
 
+    /// Finishes, and keeps the session in use until the other end has everything, even if both
+    /// halves are dropped before that and the path is down.
+    pub fn finish_and_linger(&mut self) {
+        if self
+            .slot
+            .session
+            .scheduler
+            .end(self.slot.index, End::Finish)
+        {
+            let (slot, delivered) = (self.slot.clone(), self.stopped());
+            self.slot
+                .session
+                .node
+                .tasks
+                .spawn(tracing::Span::none(), async move {
+                    let _ = delivered.await;
+                    drop(slot);
+                });
+        }
+    }
+
     /// Delivers what was written, and then resets the stream.
     pub async fn abort(self) {
         let Slot { session, index, .. } = &*self.slot;

@@ -21,7 +21,12 @@ pub fn node(id: u64) -> Builder {
 
 /// Nodes 1 and 2, joined.
 pub async fn pair() -> (Node, Node) {
-    let first = node(1).start().await.unwrap();
+    pair_with(node(1)).await
+}
+
+/// The same with other settings for the first.
+pub async fn pair_with(first: Builder) -> (Node, Node) {
+    let first = first.start().await.unwrap();
     let second = node(2).bootstrap(first.status().addresses);
     let second = second.start().await.unwrap();
     within("the join", second.joined()).await.unwrap();

@@ -1,7 +1,7 @@
 //! A seeded simulator that drives [`Node`](crate::Node)s through delayed messages and faults.
 //!
 //! Time jumps from one event to the next, and a timer fires exactly at the requested deadline, so a
-//! missed wake-up shows. The same seed and calls give the same run. `docs/simulator.md` has the
+//! missed wake-up shows. The same seed and calls give the same run. `docs/testing.md` has the
 //! commands.
 //!
 //! ```
