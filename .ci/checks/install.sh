@@ -65,6 +65,18 @@ EOF
     stop_pair
 }
 
+check_node_library() {
+    cargo new --quiet --vcs none pair
+    cd pair
+    cargo add --quiet laslin-node --git "$url"
+    cargo add --quiet tokio --features io-util,macros,rt
+    cp ../laslin/node/examples/two_nodes.rs src/main.rs
+    cp ../laslin/Cargo.lock .
+    CARGO_PROFILE_DEV_DEBUG=false AWS_LC_SYS_NO_JITTER_ENTROPY=1 cargo build --quiet
+    cd ..
+    expect "a new crate runs two nodes" $'says b"hello"\nsends "a stream"' "$(target/debug/pair | cut -d ' ' -f 2-)"
+}
+
 # check_installed ROOT
 check_installed() {
     expect "what is installed from the $1" "laslinctl laslind" "$(cd "$1/bin" && echo *)"
@@ -78,6 +90,7 @@ mkdir -p target/debug
 [[ ! -d $built ]] || cp -a --reflink=auto "$built"/{.fingerprint,build,deps} target/debug
 
 check_library
+check_node_library
 
 install=(cargo install --quiet --locked --debug)
 "${install[@]}" --root path --path laslin/daemon
