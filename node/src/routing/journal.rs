@@ -1,7 +1,6 @@
 //! What operators are told, and what is counted, about links and the overlay.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use laslin_overlay::limits::MAX_BOOTSTRAP;
 use laslin_overlay::{Id, Note, Offense, State};
@@ -11,7 +10,7 @@ use tokio::sync::watch;
 use tracing::{debug, info, warn};
 
 use super::snapshot::Snapshot;
-use super::throttle::Throttle;
+use super::throttle::Warnings;
 use crate::metrics::{Metrics, Rejected};
 use crate::underlay::link::End;
 use crate::underlay::link::framing::ReadError;
@@ -25,38 +24,53 @@ pub struct Journal {
     /// Why dials failed since the node was last joined: the latest reason for each address.
     obstacles: Mutex<Vec<(String, String)>>,
     /// Strangers must not be able to fill the log.
-    warnings: Mutex<Throttle>,
+    warnings: Warnings,
 }
 
 impl Journal {
     /// A journal that counts in `metrics`.
     pub fn new(metrics: Arc<Metrics>, snapshot: watch::Receiver<Snapshot>) -> Self {
-        let warnings = Mutex::new(Throttle::new(20, Duration::from_secs(60)));
         Self {
             metrics,
             snapshot,
             obstacles: Mutex::default(),
-            warnings,
+            warnings: Warnings::default(),
         }
     }
 
-    /// Why the node has not joined yet.
-    pub fn problem(&self) -> String {
+    /// Why the node has not joined yet, or is alone although it remembers other members.
+    pub fn problem(&self) -> Option<String> {
+        let Snapshot {
+            state, unreached, ..
+        } = *self.snapshot.borrow();
         let obstacles = self.obstacles.lock();
         let told = obstacles
             .iter()
+            .take(3)
             .map(|(address, reason)| format!("cannot link with {address}: {reason}"));
-        match told.take(3).collect::<Vec<_>>().join("; ") {
-            none if none.is_empty() => "waiting for neighbors to answer".into(),
-            problem => problem,
+        let mut parts: Vec<String> = told.collect();
+        match state {
+            State::Joining if parts.is_empty() => {
+                parts.push("waiting for neighbors to answer".into())
+            }
+            State::Joining => {}
+            State::Joined if unreached > 0 => parts.insert(
+                0,
+                format!("alone: cannot reach any of the members that it remembers ({unreached})"),
+            ),
+            _ => return None,
         }
+        Some(parts.join("; "))
     }
 
     pub(super) fn dial_failed(&self, endpoints: &[Endpoint], reason: &str) {
         let Some(address) = endpoints.first().map(Endpoint::to_string) else {
             return;
         };
-        if self.snapshot.borrow().state != State::Joining {
+        let Snapshot {
+            state, unreached, ..
+        } = *self.snapshot.borrow();
+        if state != State::Joining && unreached == 0 {
             return debug!("cannot link with {address}: {reason}");
         }
         let mut obstacles = self.obstacles.lock();
@@ -66,7 +80,7 @@ impl Journal {
         {
             return;
         }
-        self.warn(format_args!(
+        self.warnings.warn(format_args!(
             "cannot link with {address}: {reason}; still trying"
         ));
         obstacles.retain(|known| known.0 != address);
@@ -88,8 +102,19 @@ impl Journal {
 
     pub(super) fn turned_away(&self, address: &Multiaddr, error: &HandshakeError) {
         if self.count(error) {
-            self.warn(format_args!("turned away {address}: {error}"));
+            self.warnings
+                .warn(format_args!("turned away {address}: {error}"));
         }
+    }
+
+    pub(super) fn late(&self, node: Id) {
+        self.metrics.rejected(Rejected::Silent);
+        self.warnings
+            .warn(format_args!("routing around {node}: it fell silent"));
+    }
+
+    pub(super) fn resumed(&self, node: Id) {
+        debug!("the link to {node} resumed");
     }
 
     pub(super) fn link_ended(&self, node: Id, end: &End) {
@@ -97,11 +122,13 @@ impl Journal {
             End::Closed => debug!("the link to {node} closed"),
             End::Silent => {
                 self.metrics.rejected(Rejected::Silent);
-                self.warn(format_args!("dropped the link to {node}: it fell silent"));
+                self.warnings
+                    .warn(format_args!("dropped the link to {node}: it fell silent"));
             }
             End::Malformed(malformed) => {
                 self.metrics.rejected(Rejected::Malformed);
-                self.warn(format_args!("dropped the link to {node}: {malformed}"));
+                self.warnings
+                    .warn(format_args!("dropped the link to {node}: {malformed}"));
             }
         }
     }
@@ -114,6 +141,9 @@ impl Journal {
             }
             Note::Isolated => warn!("lost every neighbor; looking for the overlay again"),
             Note::NeighborAdded(peer) => {
+                self.obstacles
+                    .lock()
+                    .retain(|_| self.snapshot.borrow().state == State::Joining);
                 info!(node = %peer.id, height = %peer.height, "new neighbor")
             }
             Note::NeighborRemoved(node) => info!(%node, "no longer a neighbor"),
@@ -130,25 +160,18 @@ impl Journal {
                     Offense::Flood => Rejected::Flood,
                     Offense::Silence => Rejected::Silent,
                 });
-                self.warn(format_args!("dropped the link to {peer}: it {offense}"));
+                self.warnings
+                    .warn(format_args!("dropped the link to {peer}: it {offense}"));
             }
             Note::HintsThrottled => drop(self.metrics.hints_throttled.inc()),
             Note::Busy => self.metrics.rejected(Rejected::Crowded),
-            Note::IdDisputed(rival) => self.warn(format_args!(
+            Note::IdDisputed(rival) => self.warnings.warn(format_args!(
                 "another daemon claims this node's id, from {}",
                 rival
                     .addresses
                     .first()
                     .map_or("no address", |address| address.as_str())
             )),
-        }
-    }
-
-    fn warn(&self, message: std::fmt::Arguments<'_>) {
-        if self.warnings.lock().allow() {
-            warn!("{message}");
-        } else {
-            debug!("{message}");
         }
     }
 }
