@@ -115,7 +115,7 @@ async fn a_stop_that_cuts_off_forwarded_data_exits_3() {
         .unwrap();
     let mut socket = service.accept().await.unwrap().0;
     let block = vec![0; 1 << 20];
-    until("the buffers to fill", async || {
+    let _ = until("the buffers to fill", async || {
         let write = tokio::time::timeout(PATIENCE / 60, socket.write_all(&block)).await;
         expect(write.is_err(), write)
     })

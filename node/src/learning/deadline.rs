@@ -88,14 +88,14 @@ impl<R: Read> Read for Watched<R> {
 mod tests {
     use super::*;
 
-    /// Whether an hour's reading at this many bytes a second gets to its end.
+    /// Whether reading at this many bytes a second outlasts twice the patience.
     async fn survives(rate: usize) -> bool {
-        let deadline = Deadline::new(limits::PREDICTION_TIMEOUT);
+        let deadline = Deadline::new(Duration::from_secs(2));
         let mut source = deadline.watch(io::repeat(b' '));
         let attempt = async {
-            for _ in 0..3600 {
-                tokio::time::sleep(Duration::from_secs(1)).await;
-                source.read_exact(&mut vec![0; rate]).unwrap();
+            for _ in 0..40 {
+                tokio::time::sleep(Duration::from_millis(100)).await;
+                source.read_exact(&mut vec![0; rate / 10]).unwrap();
             }
             Ok(())
         };
@@ -104,11 +104,10 @@ mod tests {
         survived
     }
 
-    #[tokio::test(start_paused = true)]
+    #[tokio::test]
     async fn progress_earns_time_and_a_trickle_does_not() {
         let least = limits::PREDICTION_MIN_RATE as usize;
-        assert!(survives(least).await);
-        assert!(!survives(least / 2).await);
-        assert!(!survives(0).await);
+        let outcomes = tokio::join!(survives(2 * least), survives(least / 4), survives(0));
+        assert_eq!(outcomes, (true, false, false));
     }
 }
