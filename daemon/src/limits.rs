@@ -34,11 +34,6 @@ pub const RESERVED_FILES: u64 = 2048;
 pub const REFUSAL_LOG_GAP: Duration = Duration::from_secs(10);
 /// Failures that wait for one `laslinctl forward` to read them. Further ones are only counted.
 pub const HANDOFF_REPORTS: usize = 64;
-/// After the far end of a connection has gone, how long its last data waits for a program that is
-/// not reading.
-pub const LAST_DATA_TO_READER: Duration = Duration::from_secs(600);
-/// The same for a program that keeps writing, and may never read until a reset stops it.
-pub const LAST_DATA_TO_WRITER: Duration = Duration::from_secs(2);
 /// What a `Forward` call may still send, to no effect, while it has the service's last data to read.
 pub const DISCARDED_UPLOAD: u64 = 64 << 20;
 /// How long a stop waits for forwarded data that is already on its way.

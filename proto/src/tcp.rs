@@ -9,6 +9,13 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use socket2::SockRef;
 use tokio::io::Interest;
 use tokio::net::TcpStream;
+use tokio::time::{sleep, timeout};
+
+/// After the far end of a connection has gone, how long its last data waits for a program that is
+/// not reading.
+const LAST_DATA_TO_READER: Duration = Duration::from_secs(600);
+/// The same for a program that keeps writing, and may never read until a reset stops it.
+const LAST_DATA_TO_WRITER: Duration = Duration::from_secs(2);
 
 /// Makes any close a reset, even that of a killed process, until [`allow_clean_close`].
 pub fn prepare(socket: &TcpStream) {
@@ -52,6 +59,18 @@ pub fn poll_flush(socket: &TcpStream, cx: &mut Context<'_>) -> Poll<io::Result<(
 pub fn is_flushed(socket: &TcpStream) -> bool {
     require_empty_queue(socket);
     check_writable(socket).is_ok()
+}
+
+/// For a socket whose input is no longer read: returns when its owner has had enough time to make room
+/// for the last data.
+pub async fn abandoned(socket: &TcpStream) {
+    let still_writing = async {
+        match socket.peek(&mut [0]).await {
+            Ok(1..) => sleep(LAST_DATA_TO_WRITER).await,
+            _ => std::future::pending().await,
+        }
+    };
+    let _ = timeout(LAST_DATA_TO_READER, still_writing).await;
 }
 
 /// The bytes that the kernel has accepted from the other end, and that nobody has read.

@@ -99,6 +99,47 @@ fn data_before_a_reset_arrives_and_the_reset_is_no_end_of_file() {
     }
 }
 
+/// Sends `data`, and resets the connection once the kernel has passed all of it on.
+#[cfg(target_os = "linux")]
+fn send_and_reset(mut socket: TcpStream, data: &[u8]) {
+    use rustix::event::{PollFd, PollFlags, poll};
+    socket.set_write_timeout(Some(DEADLINE)).unwrap();
+    socket.write_all(data).unwrap();
+    socket2::SockRef::from(&socket)
+        .set_tcp_notsent_lowat(1)
+        .unwrap();
+    let deadline = DEADLINE.try_into().unwrap();
+    assert_eq!(
+        poll(&mut [PollFd::new(&socket, PollFlags::OUT)], Some(&deadline)),
+        Ok(1)
+    );
+    reset(socket);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_reset_waits_for_a_paused_reader_but_not_for_one_that_is_stuck_writing() {
+    let exposed = Exposed::new();
+    let data = noise(400_000);
+    for port in both_ways(&exposed) {
+        let (mut client, service) = exposed.connect(&port);
+        send_and_reset(service, &data);
+        // A later connection's round trip gives the reset the time to come this far.
+        exposed.connect(&port);
+        exposed.net.ctl(1, &["ping", "3"]).run().text();
+        let mut received = vec![0; data.len()];
+        client.read_exact(&mut received).unwrap();
+        assert!(received == data);
+        assert_reset(client);
+    }
+    let port = exposed.port();
+    let (mut client, service) = exposed.connect(&port);
+    send_and_reset(service, &data);
+    client.set_write_timeout(Some(DEADLINE)).unwrap();
+    let refused = (0..500).find_map(|_| client.write_all(&data).err());
+    assert_ne!(refused.unwrap().kind(), ErrorKind::WouldBlock);
+}
+
 #[test]
 fn standard_output_gets_the_early_answer_and_the_exit_is_a_failure() {
     let exposed = Exposed::new();

@@ -4,7 +4,7 @@
 //! reset never looks like an end of file. Neither direction reads what it cannot pass on at once, so
 //! an idle or paused connection holds no buffer here.
 
-use std::future::{pending, poll_fn};
+use std::future::poll_fn;
 use std::io::{self, IoSlice};
 use std::pin::{Pin, pin};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -16,7 +16,7 @@ use laslin_proto::tcp;
 use tokio::io::{AsyncWriteExt, Interest};
 use tokio::net::TcpStream;
 use tokio::net::tcp::{ReadHalf, WriteHalf};
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 use tokio_util::io::poll_read_buf;
 use tokio_util::sync::CancellationToken;
 
@@ -57,8 +57,12 @@ pub async fn carry(
         batches: Some(Batches::new(reader)),
         held: 0,
     };
-    let exchange = exchange(&mut socket, &mut upload, &mut download);
-    let Some(outcome) = stop.run_until_cancelled(exchange).await else {
+    let outcome = {
+        // Passed by value, this future would take its room twice in every connection's task.
+        let exchange = pin!(exchange(&mut socket, &mut upload, &mut download));
+        stop.run_until_cancelled(exchange).await
+    };
+    let Some(outcome) = outcome else {
         return Err(Broken::Stopped(cut_off(socket, upload, download).await));
     };
     if outcome.is_ok() {
@@ -239,22 +243,16 @@ impl Download {
     }
 }
 
-/// Waits for the socket's owner to read. Once the upload has been refused the wait is bounded, and
-/// short for an owner that is itself waiting to write, since only a reset would wake it.
+/// Waits for the socket's owner to read. Once the upload has been refused, the wait is bounded.
 async fn unless_abandoned<T>(
     socket: &TcpStream,
     failures: &Failures,
     wait: impl Future<Output = io::Result<T>>,
 ) -> io::Result<T> {
-    let still_writing = async {
-        match socket.peek(&mut [0]).await {
-            Ok(1..) => sleep(limits::LAST_DATA_TO_WRITER).await,
-            _ => pending().await,
-        }
-    };
     let abandoned = async {
         failures.upload_refused.cancelled().await;
-        let _ = timeout(limits::LAST_DATA_TO_READER, still_writing).await;
+        // Boxed, so that a healthy connection has no room set aside for its timers.
+        Box::pin(tcp::abandoned(socket)).await;
     };
     tokio::select! {
         biased;

@@ -4,6 +4,7 @@ use std::fs;
 use std::io::Read;
 use std::os::fd::AsFd;
 use std::os::unix::fs::OpenOptionsExt;
+use std::time::Duration;
 
 use futures::future::join_all;
 use laslin_client::{ErrorKind, Id};
@@ -13,7 +14,7 @@ use rustix::process::Signal;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream, UnixStream};
 
-use crate::harness::{Daemon, Launch, Net, PATIENCE, expect, patient, until, within};
+use crate::harness::{Daemon, Launch, Net, PATIENCE, expect, patient, tcp, until, within};
 
 /// Runs the daemon from a shell, after `setup`.
 fn after(launch: Launch, setup: &str) -> Launch {
@@ -120,9 +121,7 @@ async fn a_stop_that_cuts_off_forwarded_data_exits_3() {
         expect(write.is_err(), write)
     })
     .await;
-    for daemon in nodes.iter().rev() {
-        daemon.signal(Signal::TERM);
-    }
+    nodes[1].signal(Signal::TERM);
     assert_eq!(nodes[1].exit().await.code(), Some(3));
     nodes[1]
         .logged("reset 1 forwarded connection, and lost at least")
@@ -221,7 +220,7 @@ async fn silent_clients_hold_up_neither_the_api_nor_a_health_check() {
 #[tokio::test]
 async fn calls_on_a_node_that_has_not_joined_say_so_and_why() {
     let net = Net::small();
-    let dead = crate::harness::tcp(net.port());
+    let dead = tcp(net.port());
     let daemon = net.node(1).set("--bootstrap", &dead).start().await;
     let explained = |problem: &String| problem.contains(&dead);
     daemon
@@ -248,4 +247,51 @@ async fn calls_on_a_node_that_has_not_joined_say_so_and_why() {
         );
         assert_eq!(error.kind(), ErrorKind::TimedOut);
     }
+}
+
+/// Passes connections from a new port on to `port`, at about 200 kB/s in each direction.
+async fn slow_line(port: u16) -> u16 {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let entrance = listener.local_addr().unwrap().port();
+    tokio::spawn(async move {
+        while let Ok((near, _)) = listener.accept().await {
+            let far = TcpStream::connect(("127.0.0.1", port)).await.unwrap();
+            let (near, far) = (near.into_split(), far.into_split());
+            for (mut from, mut to) in [(near.0, far.1), (far.0, near.1)] {
+                tokio::spawn(async move {
+                    let mut buffer = [0; 4000];
+                    while let Ok(count @ 1..) = from.read(&mut buffer).await
+                        && to.write_all(&buffer[..count]).await.is_ok()
+                    {
+                        tokio::time::sleep(Duration::from_micros(5 * count as u64)).await;
+                    }
+                });
+            }
+        }
+    });
+    entrance
+}
+
+#[tokio::test]
+async fn the_library_waits_for_a_send_that_makes_progress_but_not_for_a_frozen_daemon() {
+    let net = Net::small();
+    let mut launches = Vec::new();
+    for id in [1, 2] {
+        let port = net.port();
+        let launch = net.node(id).set("--listen", tcp(port));
+        launches.push(launch.set("--advertise", tcp(slow_line(port).await)));
+    }
+    let nodes = net.overlay(launches).await;
+    let (from, to) = (&nodes[0], nodes[1].id);
+    let options = patient().timeout(Duration::from_secs(3));
+    let started = std::time::Instant::now();
+    from.client
+        .send(to, vec![0; 1_600_000], &options)
+        .await
+        .unwrap();
+    assert!(started.elapsed() > Duration::from_secs(7));
+
+    from.signal(Signal::STOP);
+    let error = from.client.send(to, "hello", &options).await.unwrap_err();
+    assert!(error.to_string().contains("daemon itself"), "{error}");
 }

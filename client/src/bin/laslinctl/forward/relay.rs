@@ -6,7 +6,6 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::task::{Context, Poll, ready};
-use std::time::Duration;
 
 use laslin_client::{Client, Endpoint, Error};
 use laslin_proto::tcp;
@@ -15,7 +14,6 @@ use tokio::net::TcpStream;
 use tokio::net::tcp::WriteHalf;
 use tokio::sync::OnceCell;
 use tokio::task::JoinSet;
-use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use super::log::Log;
@@ -24,10 +22,6 @@ use crate::output::counted;
 
 /// Calls on one API connection. The daemon takes 1,024.
 const CALLS: usize = 1000;
-/// After a failure, how long the service's last data waits for a client that is not reading, and for
-/// one that keeps writing, and may never read until a reset stops it.
-const LAST_DATA_TO_READER: Duration = Duration::from_secs(600);
-const LAST_DATA_TO_WRITER: Duration = Duration::from_secs(2);
 
 /// The connections that are being copied, and the API connections that they need.
 pub struct Relay {
@@ -126,15 +120,9 @@ impl Shared {
         };
         self.log
             .note(format_args!("connection from {peer}: {error}"));
-        let still_writing = async {
-            match socket.peek(&mut [0]).await {
-                Ok(1..) => tokio::time::sleep(LAST_DATA_TO_WRITER).await,
-                _ => std::future::pending().await,
-            }
-        };
         tokio::select! {
             _ = tcp::flush(socket) => {}
-            _ = timeout(LAST_DATA_TO_READER, still_writing) => {}
+            () = tcp::abandoned(socket) => {}
         }
     }
 }
