@@ -17,16 +17,35 @@ pub const LINK_FRAME: usize = 256 * KIB;
 pub const HANDSHAKE_FRAME: usize = 32 * KIB;
 /// A peer's addresses are tried this far apart, so that the first one usually wins alone.
 pub const DIAL_STAGGER: Duration = Duration::from_millis(150);
-/// Less than a whole dial, so that a silent name server is reported as that.
-pub const NAME_LOOKUP: Duration = DIAL_TIMEOUT.saturating_sub(Duration::from_millis(500));
-/// Addresses taken from one DNS name.
-pub const RESOLVED_ADDRESSES: usize = 4;
-/// Inbound connections that are still in their TLS, Noise or QUIC handshake.
-pub const PENDING_CONNECTIONS: u32 = 128;
+/// The wait for a host's or a name server's first answer: a round trip of 3 s, and a lost packet.
+pub const FIRST_ANSWER: Duration = Duration::from_secs(5);
+/// What that wait can grow to, for one that was slow before or did not answer in time.
+pub const SLOWEST_FIRST_ANSWER: Duration = Duration::from_secs(20);
+/// Addresses and names whose wait is remembered.
+pub const REMEMBERED_DIALS: usize = 1024;
+/// The least wait for each step of an inbound handshake, whose round trip is not known at first.
+pub const INBOUND_SILENCE: Duration = Duration::from_secs(10);
+/// A whole dial or inbound handshake, however steadily it advances.
+pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(60);
+/// Silence after which TCP or QUIC gives a connection up. A link ends before that.
+pub const CONNECTION_IDLE: Duration = Duration::from_secs(120);
+/// The largest IP packet of a TCP link: IPv6's least MTU, which tunnels keep to as well.
+pub const NARROWEST_PATH: u32 = 1280;
+/// Bytes that a connection holds unsent until its rate is known. The rest waits in the fair queue.
+pub const UNSENT_AT_FIRST: usize = 256 * KIB;
+/// What that can be set to: from about one packet to a few milliseconds at 10 Gbit/s.
+pub const UNSENT: RangeInclusive<usize> = 1200..=4 * MIB;
+/// Unread bytes on a QUIC link, and so the most that it moves in a round trip.
+pub const QUIC_LINK_WINDOW: u32 = 2 * MIB as u32;
+/// Addresses of one DNS name that one dial tries. Later dials draw others.
+pub const RESOLVED_ADDRESSES: usize = 16;
+/// Inbound connections that are still in their TLS, Noise or QUIC handshake. Past this, the source
+/// that has the most gives up its oldest.
+pub const PENDING_CONNECTIONS: usize = 128;
 /// Inbound connections that have not brought a hello. Past this, the oldest gives way.
 pub const PENDING_HELLOS: usize = 128;
 /// Inbound connections of every kind: a backstop above the link limit and the two before.
-pub const INBOUND_CONNECTIONS: u32 = 512;
+pub const INBOUND_CONNECTIONS: usize = 512;
 /// A link, identify and ping in each direction, and room for other implementations' habits.
 pub const CONNECTION_STREAMS: usize = 8;
 /// How long a closing link may take to hand over its last frames.

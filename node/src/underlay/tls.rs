@@ -1,16 +1,19 @@
 //! libp2p's TLS 1.3 handshake, for links and sessions.
 //!
-//! libp2p-tls makes and checks the certificates. The rustls settings are ours because its own put
+//! libp2p-tls makes the certificates. The rustls settings are ours because its own put
 //! ChaCha20 first, which is several times slower than AES-GCM on processors with AES instructions,
 //! and write session keys to `SSLKEYLOGFILE`.
 
 use std::sync::Arc;
 
+use aws_lc_rs::hmac;
 use libp2p::PeerId;
 use libp2p::identity::Keypair;
 use libp2p::tls::certificate;
+use quinn::crypto::{CryptoError, HmacKey};
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::aws_lc_rs::{cipher_suite, default_provider};
+use rustls::crypto::verify_tls13_signature_with_raw_key;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
@@ -18,6 +21,8 @@ use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error, ServerConfig,
     SignatureScheme,
 };
+
+use super::certificate::check;
 
 /// libp2p checks keys, not names; an unspecified address keeps the name off the wire.
 pub const NO_NAME: &str = "0.0.0.0";
@@ -87,7 +92,32 @@ impl Tls {
 /// The key behind the certificates of a finished handshake.
 pub fn peer_id(certificates: &[CertificateDer<'_>]) -> Option<PeerId> {
     let [only] = certificates else { return None };
-    Some(certificate::parse(only).ok()?.peer_id())
+    Some(check(only)?.peer_id)
+}
+
+/// The key of QUIC's stateless resets. quinn takes the HMAC keys of only one library, and which one
+/// depends on other crates' features.
+pub struct ResetKey(hmac::Key);
+
+impl ResetKey {
+    /// The key that `secret` stands for.
+    pub fn new(secret: &[u8]) -> Self {
+        Self(hmac::Key::new(hmac::HMAC_SHA256, secret))
+    }
+}
+
+impl HmacKey for ResetKey {
+    fn sign(&self, data: &[u8], signature: &mut [u8]) {
+        signature.copy_from_slice(hmac::sign(&self.0, data).as_ref());
+    }
+
+    fn signature_len(&self) -> usize {
+        self.0.algorithm().digest_algorithm().output_len()
+    }
+
+    fn verify(&self, data: &[u8], signature: &[u8]) -> Result<(), CryptoError> {
+        hmac::verify(&self.0, data, signature).map_err(|_| CryptoError)
+    }
 }
 
 /// Accepts every peer that holds the key of a well-formed libp2p certificate. Whether it is the
@@ -110,11 +140,9 @@ fn check_signature(
     presented: &CertificateDer<'_>,
     signed: &DigitallySignedStruct,
 ) -> Result<HandshakeSignatureValid, Error> {
-    let parsed = certificate::parse(presented).map_err(|_| BAD_CERTIFICATE)?;
-    parsed
-        .verify_signature(signed.scheme, message, signed.signature())
-        .map(|()| HandshakeSignatureValid::assertion())
-        .map_err(|_| BAD_CERTIFICATE)
+    let key = check(presented).ok_or(BAD_CERTIFICATE)?.key.into();
+    let algorithms = default_provider().signature_verification_algorithms;
+    verify_tls13_signature_with_raw_key(message, &key, signed, &algorithms)
 }
 
 /// The three methods that rustls asks of both kinds of verifier.

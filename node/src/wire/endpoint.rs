@@ -43,6 +43,16 @@ enum Family {
 pub struct ParseEndpointError;
 
 impl Endpoint {
+    /// The TCP or QUIC endpoint at `socket`, whichever key answers there.
+    pub(crate) fn at(socket: SocketAddr, quic: bool) -> Self {
+        Self {
+            host: Host::Ip(socket.ip()),
+            port: socket.port(),
+            quic,
+            key: None,
+        }
+    }
+
     /// The endpoint that `address` names, if it is of a kind that we can use.
     pub(crate) fn from_multiaddr(address: &Multiaddr) -> Option<Self> {
         let name = |name: &str, family| {
@@ -114,6 +124,11 @@ impl Endpoint {
     pub fn is_dialable(&self) -> bool {
         let many = matches!(self.host, Host::Ip(ip) if ip.is_unspecified() || ip.is_multicast());
         self.port != 0 && !many
+    }
+
+    /// The key that must answer there.
+    pub(crate) fn key(&self) -> Option<PeerId> {
+        self.key
     }
 
     /// The same address, to be answered by `key`.

@@ -5,3 +5,4 @@ mod decoders;
 mod harness;
 mod layers;
 mod multiplexed;
+mod transport;

@@ -10,7 +10,8 @@ use libp2p::core::muxing::{StreamMuxerBox, StreamMuxerExt, SubstreamBox};
 use libp2p::core::transport::{Boxed, DialOpts, ListenerId, PortUse, Transport};
 use libp2p::core::upgrade::Version;
 use libp2p::identity::Keypair;
-use libp2p::{PeerId, noise, tcp, tls, yamux};
+use libp2p::swarm::{NetworkBehaviour, SwarmEvent};
+use libp2p::{Multiaddr, PeerId, SwarmBuilder, identify, noise, ping, tcp, tls, yamux};
 use multistream_select::{Negotiated, dialer_select_proto, listener_select_proto};
 
 use crate::harness::{ANY_PORT, node, within};
@@ -103,5 +104,49 @@ async fn a_node_dials_a_stock_peer_over_tls_or_noise() {
             .unwrap();
         let hello = next_frame(&mut link).await;
         assert!(matches!(hello, Frame::Hello { peer, .. } if peer.id == ours.id()));
+    }
+}
+
+#[derive(NetworkBehaviour)]
+struct Curious {
+    identify: identify::Behaviour,
+    ping: ping::Behaviour,
+}
+
+#[tokio::test]
+async fn identify_and_ping_are_answered_over_tcp_and_quic() {
+    for listen in [ANY_PORT, "/ip4/127.0.0.1/udp/0/quic-v1"] {
+        let ours = laslin_node::Node::builder().listen([listen.parse().unwrap()]);
+        let ours = ours.start().await.unwrap();
+        let mut swarm = SwarmBuilder::with_new_identity()
+            .with_tokio()
+            .with_tcp(Default::default(), tls::Config::new, yamux::Config::default)
+            .unwrap()
+            .with_quic()
+            .with_behaviour(|key| Curious {
+                identify: identify::Behaviour::new(identify::Config::new("".into(), key.public())),
+                ping: ping::Behaviour::default(),
+            })
+            .unwrap()
+            .build();
+        swarm.listen_on(listen.parse().unwrap()).unwrap();
+        within("a listener", swarm.select_next_some()).await;
+        let address: Multiaddr = ours.status().addresses[0].to_string().parse().unwrap();
+        swarm.dial(address).unwrap();
+        let (mut identified, mut pinged) = (false, false);
+        while !(identified && pinged) {
+            match within("an answer", swarm.select_next_some()).await {
+                SwarmEvent::Behaviour(CuriousEvent::Ping(ping)) => pinged = ping.result.is_ok(),
+                SwarmEvent::Behaviour(CuriousEvent::Identify(identify::Event::Received {
+                    info,
+                    ..
+                })) => {
+                    assert!(info.agent_version.starts_with("laslind/"));
+                    assert_eq!(info.listen_addrs, []);
+                    identified = true;
+                }
+                _ => {}
+            }
+        }
     }
 }

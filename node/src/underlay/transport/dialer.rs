@@ -1,118 +1,206 @@
-//! The handle on the swarm, which dials by name or by address.
+//! Dials by name or by address.
 
+use std::collections::VecDeque;
 use std::io;
-use std::sync::Arc;
+use std::net::{IpAddr, SocketAddr, UdpSocket};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
 
-use futures::FutureExt;
-use futures::future::select_ok;
-use libp2p::identity::Keypair;
-use tokio::sync::{mpsc, oneshot, watch};
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use rand::seq::SliceRandom;
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep};
 
-use super::behaviour::Connection;
-use super::listen::{self, ListenError};
-use super::swarm::{DialReply, SwarmTask};
+use super::connection::{Connection, Dialed, LINK};
+use super::interfaces::{Interfaces, source_toward};
+use super::patience::{History, Patience};
+use super::proposal::propose;
+use super::quic::{Port, Settings};
+use super::streams::Responder;
+use super::upgrade::Upgrade;
 use crate::limits;
-use crate::metrics::Metrics;
-use crate::tasks::Tasks;
-use crate::underlay::tls::Tls;
 use crate::wire::Endpoint;
 
-/// A handle on the listeners and the dialer. They stop when the last one is dropped.
-#[derive(Clone)]
-pub struct Transport {
-    dials: mpsc::Sender<(Endpoint, DialReply)>,
-    /// The listening addresses that others can dial.
-    pub addresses: watch::Receiver<Vec<Endpoint>>,
+/// A connection that was kept waiting for longer may have been given up by its other end.
+const STILL_FRESH: Duration = Duration::from_secs(1);
+
+pub struct Dialer {
+    pub upgrade: Arc<Upgrade>,
+    pub quic: Settings,
+    /// The tasks that accept on these ports own them, so that a shutdown frees them.
+    pub listening: Vec<Weak<Port>>,
+    pub interfaces: watch::Receiver<Interfaces>,
+    pub responder: Responder,
+    pub history: History,
 }
 
-impl Transport {
-    /// Listens on `endpoints`, or on the defaults if there are none. Also returns the connections
-    /// that others open.
-    pub async fn start(
-        keypair: &Keypair,
-        tls: Tls,
-        endpoints: &[Endpoint],
-        metrics: Arc<Metrics>,
-        tasks: &Tasks,
-    ) -> Result<(Self, mpsc::Receiver<Connection>), ListenError> {
-        let (accepted, inbound) = mpsc::channel(limits::PENDING_HELLOS);
-        let endpoints = listen::choose(endpoints)?;
-        let mut task =
-            SwarmTask::new(keypair, tls, accepted, metrics, tasks.clone()).map_err(|cause| {
-                ListenError {
-                    endpoint: endpoints[0].clone().into(),
-                    cause,
-                }
-            })?;
-        task.listen(&endpoints).await?;
-        let addresses = task.addresses.subscribe();
-        let (dials, requests) = mpsc::channel(64);
-        tasks.spawn(tracing::debug_span!("swarm"), task.run(requests));
-        Ok((Self { dials, addresses }, inbound))
-    }
-
-    /// The first of `endpoints` to answer, or why the last one did not.
-    pub async fn dial(&self, endpoints: &[Endpoint]) -> Result<Connection, String> {
-        race(endpoints, async |endpoint| {
-            let resolved = resolve(endpoint).await;
-            let resolved =
-                resolved.map_err(|error| format!("the name does not resolve: {error}"))?;
-            race(&resolved, |endpoint| self.dial_ip(endpoint)).await
+impl Dialer {
+    pub async fn dial(&self, endpoints: &[Endpoint]) -> io::Result<Connection> {
+        self.race(endpoints, |endpoint| async move {
+            let resolved = self
+                .resolve(endpoint)
+                .await
+                .map_err(|error| io::Error::other(format!("the name does not resolve: {error}")))?;
+            self.race(&resolved, |endpoint| self.dial_ip(endpoint))
+                .await
         })
         .await
     }
 
-    async fn dial_ip(&self, endpoint: &Endpoint) -> Result<Connection, String> {
-        let (reply, outcome) = oneshot::channel();
-        let _ = self.dials.send((endpoint.clone(), reply)).await;
-        outcome
-            .await
-            .unwrap_or_else(|_| Err("the daemon is stopping".into()))
-    }
-}
-
-/// The IP endpoints that `endpoint` stands for now. A name is looked up anew on every call.
-async fn resolve(endpoint: &Endpoint) -> io::Result<Vec<Endpoint>> {
-    let Some(name) = endpoint.name() else {
-        return Ok(vec![endpoint.clone()]);
-    };
-    let found = tokio::time::timeout(limits::NAME_LOOKUP, tokio::net::lookup_host(name))
-        .await
-        .map_err(|_| io::Error::other("no answer from the name server"))??;
-    let resolved: Vec<Endpoint> = found
-        .filter_map(|socket| endpoint.resolved_to(socket.ip()))
-        .filter(Endpoint::is_dialable)
-        .take(limits::RESOLVED_ADDRESSES)
-        .collect();
-    if resolved.is_empty() {
-        return Err(io::Error::other("it has no address of that family"));
-    }
-    Ok(resolved)
-}
-
-/// Starts an attempt on each endpoint in turn, without waiting for the one before to fail.
-async fn race<'a, F>(
-    endpoints: &'a [Endpoint],
-    attempt: impl Fn(&'a Endpoint) -> F,
-) -> Result<Connection, String>
-where
-    F: Future<Output = Result<Connection, String>> + Send,
-{
-    if endpoints.is_empty() {
-        return Err("it has no address".into());
-    }
-    let attempts: Vec<_> = (0..)
-        .zip(endpoints)
-        .map(|(turn, endpoint)| {
-            let attempt = attempt(endpoint);
-            let staggered = async move {
-                if turn > 0 {
-                    tokio::time::sleep(limits::DIAL_STAGGER * turn).await;
-                }
-                attempt.await
+    /// Starts an attempt on each endpoint in turn, without waiting long for the one before. An
+    /// answer with our own key counts only once all others have failed: a fleet's name stands for
+    /// this host too, and every host with Docker has the address of our bridge.
+    async fn race<'a, F: Future<Output = io::Result<Connection>>>(
+        &self,
+        endpoints: &'a [Endpoint],
+        attempt: impl Fn(&'a Endpoint) -> F,
+    ) -> io::Result<Connection> {
+        let own_key = self.responder.key.to_peer_id();
+        let mut waiting: VecDeque<_> = endpoints.iter().collect();
+        let mut running = FuturesUnordered::new();
+        let (mut failure, mut ourselves) = (io::Error::other("it has no address"), None);
+        loop {
+            running.extend(waiting.pop_front().map(&attempt));
+            let outcome = tokio::select! {
+                outcome = running.next() => outcome,
+                () = sleep(limits::DIAL_STAGGER), if !waiting.is_empty() => continue,
             };
-            staggered.boxed()
+            match outcome {
+                Some(Ok(connection)) if connection.key != own_key => return Ok(connection),
+                Some(Ok(connection)) => ourselves = Some((connection, Instant::now())),
+                Some(Err(error)) => failure = error,
+                None => break,
+            }
+        }
+        let (connection, since) = ourselves.ok_or(failure)?;
+        match Endpoint::from_multiaddr(&connection.address) {
+            Some(endpoint) if since.elapsed() > STILL_FRESH => self.dial_ip(&endpoint).await,
+            _ => Ok(connection),
+        }
+    }
+
+    /// The IP endpoints that `endpoint` stands for now. A name is looked up anew on every call.
+    async fn resolve(&self, endpoint: &Endpoint) -> io::Result<Vec<Endpoint>> {
+        let Some(name) = endpoint.name() else {
+            return Ok(vec![endpoint.clone()]);
+        };
+        let earned = self.history.earned(&endpoint.to_string());
+        let mut patience = Patience::new(earned.unwrap_or(limits::FIRST_ANSWER));
+        let found = patience.timed(tokio::net::lookup_host(name)).await;
+        let took = found.as_ref().map(|(_, took)| *took);
+        self.history
+            .record(endpoint.to_string(), took.map_err(io::Error::kind));
+        let (found, _) = found.map_err(|error| match error.kind() {
+            io::ErrorKind::TimedOut => io::Error::other("no answer from the name server"),
+            _ => error,
+        })?;
+        let resolved = pick(
+            endpoint,
+            found.map(|it| it.ip()).collect(),
+            earned.is_some(),
+        );
+        if resolved.is_empty() {
+            return Err(io::Error::other("it has no address of that family"));
+        }
+        Ok(resolved)
+    }
+
+    async fn dial_ip(&self, endpoint: &Endpoint) -> io::Result<Connection> {
+        let target = endpoint.clone().with_key(None).to_string();
+        let silence = self.history.earned(&target).unwrap_or(limits::FIRST_ANSWER);
+        // Boxed, because the handshakes are large, and every future above this would hold them.
+        let outcome = Box::pin(self.connect(endpoint, Patience::new(silence))).await;
+        let round_trip = outcome.as_ref().map(|connection| connection.round_trip);
+        self.history
+            .record(target, round_trip.map_err(io::Error::kind));
+        outcome
+    }
+
+    async fn connect(&self, endpoint: &Endpoint, mut patience: Patience) -> io::Result<Connection> {
+        let peer = endpoint.socket().ok_or(io::ErrorKind::InvalidInput)?;
+        let source = source_toward(peer)?;
+        if self.interfaces.borrow().is_excluded(source) {
+            let cause = "the route to it leads through an interface that links must not use";
+            return Err(io::Error::other(cause));
+        }
+        let (secured, dialed) = if endpoint.is_quic() {
+            self.port_at(source)?.dial(peer, &mut patience).await?
+        } else {
+            let wide = self.interfaces.borrow().is_wide_path(source, peer.ip());
+            self.upgrade.dial(peer, wide, &mut patience).await?
+        };
+        if endpoint.key().is_some_and(|key| key != secured.key) {
+            return Err(io::Error::other(format!(
+                "another key answers there, {}; correct or drop the /p2p/ part",
+                secured.key
+            )));
+        }
+        let address = endpoint.to_multiaddr();
+        Ok(match dialed {
+            Dialed::Unmultiplexed(stream) => secured.carrying(stream, address, None),
+            Dialed::Multiplexed(stream, others) => {
+                let observed = Endpoint::at(peer, endpoint.is_quic()).to_multiaddr();
+                let (driver, _) = self.responder.serve(others, &observed);
+                let stream = patience.step(propose(stream, LINK)).await?;
+                secured.carrying(Box::new(stream), address, Some(driver))
+            }
         })
-        .collect();
-    Ok(select_ok(attempts).await?.0)
+    }
+
+    /// A listening port that can send where the address `source` can, or else a new port.
+    fn port_at(&self, source: IpAddr) -> io::Result<Arc<Port>> {
+        let host = self.interfaces.borrow();
+        let interface = |ip| host.holding(ip).map(|local| &local.interface.name);
+        let distance = |port: &Port| match port.address.ip() {
+            ip if ip.is_ipv6() != source.is_ipv6() => None,
+            ip if ip == source || ip.is_unspecified() => Some(0),
+            ip if ip.is_loopback() || source.is_loopback() => {
+                (ip.is_loopback() == source.is_loopback()).then_some(1)
+            }
+            ip => (interface(ip)? == interface(source)?).then_some(1),
+        };
+        let ports = self.listening.iter().filter_map(Weak::upgrade);
+        let usable = ports.filter_map(|port| Some((distance(&port)?, port)));
+        match usable.min_by_key(|(distance, _)| *distance) {
+            Some((_, port)) => Ok(port),
+            None => {
+                let socket = UdpSocket::bind(SocketAddr::new(source, 0))?;
+                self.quic.open(socket, false)
+            }
+        }
+    }
+}
+
+/// Which of a name's addresses to try. The first dial takes them in an order that is the same on
+/// every host, so that a fleet which starts at once meets in one place. Later ones draw them at
+/// random, so that each is tried sooner or later.
+fn pick(name: &Endpoint, mut found: Vec<IpAddr>, dialed_before: bool) -> Vec<Endpoint> {
+    found.sort();
+    found.dedup();
+    if dialed_before {
+        found.shuffle(&mut rand::rng());
+    }
+    let resolved = found.into_iter().filter_map(|ip| name.resolved_to(ip));
+    let dialable = resolved.filter(Endpoint::is_dialable);
+    dialable.take(limits::RESOLVED_ADDRESSES).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn every_address_of_a_long_list_gets_its_turn() {
+        let name = "/dns/fleet.test/tcp/1".parse().unwrap();
+        let found: Vec<IpAddr> = (1..=40).rev().map(|n| [192, 0, 2, n].into()).collect();
+        let first = pick(&name, found.clone(), false);
+        assert_eq!(first.len(), limits::RESOLVED_ADDRESSES);
+        assert_eq!(first[0].to_string(), "/ip4/192.0.2.1/tcp/1");
+        let later = (0..100).flat_map(|_| pick(&name, found.clone(), true));
+        let tried: HashSet<_> = later.map(|endpoint| endpoint.socket()).collect();
+        assert_eq!(tried.len(), found.len());
+    }
 }

@@ -1,13 +1,22 @@
-//! libp2p: listening, dialing, and one authenticated stream for each connection. It knows nothing
-//! of ids or of what the streams carry.
+//! Listening, dialing, and one authenticated stream for each connection, in libp2p's wire formats.
+//! It knows nothing of ids or of what the streams carry.
 
-mod behaviour;
+mod accept;
+mod admission;
+mod advertise;
+mod connection;
 mod dialer;
+mod handle;
+mod interfaces;
 mod listen;
-mod swarm;
+mod patience;
+mod proposal;
+mod quic;
+mod streams;
 mod tcp;
-mod unmultiplexed;
+mod udp;
+mod upgrade;
 
-pub use self::behaviour::Connection;
-pub use self::dialer::Transport;
+pub use self::connection::Connection;
+pub use self::handle::Transport;
 pub use self::listen::ListenError;
