@@ -99,7 +99,7 @@ async fn the_default_addresses_work_without_ipv6_and_without_ipv4() {
 async fn a_wildcard_listener_is_known_by_an_address_that_can_be_dialed() {
     let net = Net::small();
     let setup = "ip link add name a type veth peer name b; ip address add 192.0.2.7/32 dev a; \
-                 ip link set a up; ip link set b up";
+                 ip link set dev a up; ip link set dev b up";
     let Some(host) = Host::new(&net, setup) else {
         return;
     };
@@ -127,7 +127,8 @@ async fn real_addresses_come_before_bridges_and_changes_are_followed() {
     let net = Net::small();
     let setup = "for n in 1 2 3 4 5 6 7 8 9; do ip link add br$n up type bridge; \
                  ip address add 172.17.$n.1/24 dev br$n; done; \
-                 ip link add name a type veth peer name b; ip link set a up; ip link set b up; \
+                 ip link add name a type veth peer name b; \
+                 ip link set dev a up; ip link set dev b up; \
                  ip address add 192.0.2.7/24 dev a";
     let Some(host) = Host::new(&net, setup) else {
         return;

@@ -184,6 +184,8 @@ async fn writes_to_a_frozen_peer_wait_at_the_unsent_limit() {
                 assert!(bytes < 10_000_000, "{listen}: no write waits");
             }
             taken.push(bytes);
+            drop(ours);
+            notices_the_end(theirs).await;
         }
         // The peer's kernel takes some bytes too, whatever the limit is.
         assert!(

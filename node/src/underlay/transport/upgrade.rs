@@ -52,6 +52,7 @@ struct Encrypted {
 pub struct Upgrade {
     tls: Tls,
     noise: noise::Config,
+    far: Duration,
 }
 
 impl Upgrade {
@@ -59,6 +60,7 @@ impl Upgrade {
         Ok(Self {
             tls: tls.preferring(LINK),
             noise: noise::Config::new(keypair).map_err(io::Error::other)?,
+            far: FAR,
         })
     }
 
@@ -74,7 +76,7 @@ impl Upgrade {
         let (socket, round_trip) = patience.first_answer(connect).await?;
         let unsent = UnsentLimit::default();
         let socket = buffered(socket, &unsent);
-        let encrypted = if round_trip < FAR {
+        let encrypted = if round_trip < self.far {
             self.ask_first(socket, patience).await?
         } else {
             let hopeful = propose(socket, TLS).and_then(|socket| self.tls_client(socket));
@@ -206,4 +208,41 @@ fn opened(mut muxer: StreamMuxerBox) -> Streams {
         stream.map(|stream| Some(Box::new(stream.ok()?) as Box<dyn Duplex>))
     })
     .boxed()
+}
+
+#[cfg(test)]
+mod tests {
+    use libp2p::core::transport::{ListenerId, Transport};
+
+    use super::*;
+    use crate::wire::Endpoint;
+
+    #[tokio::test]
+    async fn a_dial_that_starts_tls_at_once_reaches_stock_peers_with_tls_or_noise() {
+        let (ours, theirs) = (Keypair::generate_ed25519(), Keypair::generate_ed25519());
+        let mut upgrade = Upgrade::new(&ours, &Tls::new(&ours).unwrap()).unwrap();
+        upgrade.far = Duration::ZERO;
+        let tcp =
+            || libp2p::tcp::tokio::Transport::default().upgrade(libp2p::core::upgrade::Version::V1);
+        let tls = tcp().authenticate(libp2p::tls::Config::new(&theirs).unwrap());
+        let noise = tcp().authenticate(noise::Config::new(&theirs).unwrap());
+        for (mut stock, connections) in [
+            (tls.multiplex(yamux::Config::default()).boxed(), 1),
+            (noise.multiplex(yamux::Config::default()).boxed(), 2),
+        ] {
+            let any_port = "/ip4/127.0.0.1/tcp/0".parse().unwrap();
+            stock.listen_on(ListenerId::next(), any_port).unwrap();
+            let address = stock.select_next_some().await.into_new_address().unwrap();
+            let address = Endpoint::from_multiaddr(&address).unwrap().socket();
+            let accept = stock.take(connections);
+            let accept = accept.then(|event| event.into_incoming().unwrap().0);
+            let mut patience = Patience::new(limits::SLOWEST_FIRST_ANSWER);
+            let dial = upgrade.dial(address.unwrap(), true, &mut patience);
+            let both = futures::future::join(dial, accept.collect::<Vec<_>>());
+            let (dialed, _) = tokio::time::timeout(limits::HANDSHAKE_TIMEOUT, both)
+                .await
+                .unwrap();
+            assert_eq!(dialed.unwrap().0.key, theirs.public().to_peer_id());
+        }
+    }
 }
