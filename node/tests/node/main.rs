@@ -6,3 +6,4 @@ mod harness;
 mod layers;
 mod multiplexed;
 mod sharing;
+mod transport;
