@@ -1,7 +1,7 @@
 //! The HTTP port for metrics and the health check.
 
+use std::collections::VecDeque;
 use std::convert::Infallible;
-use std::sync::Arc;
 
 use bytes::Bytes;
 use http_body_util::Full;
@@ -10,44 +10,44 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Response, StatusCode};
 use hyper_util::rt::TokioIo;
-use laslin_overlay::State;
+use laslin_node::{Node, State};
 use tokio::net::TcpListener;
-use tokio::sync::Semaphore;
+use tokio_util::task::AbortOnDropHandle;
 
-use crate::daemon::Daemon;
 use crate::limits;
 
 /// Answers one request on each connection, for ever.
-pub async fn run(daemon: Arc<Daemon>, listener: TcpListener) {
-    let places = Arc::new(Semaphore::new(limits::METRICS_CLIENTS));
-    while let Ok(place) = places.clone().acquire_owned().await {
+pub async fn run(node: Node, listener: TcpListener) {
+    let mut clients: VecDeque<AbortOnDropHandle<()>> = VecDeque::new();
+    loop {
         let Ok((socket, _)) = listener.accept().await else {
-            tokio::time::sleep(limits::NUDGE).await;
+            tokio::time::sleep(limits::ACCEPT_PAUSE).await;
             continue;
         };
-        let daemon = daemon.clone();
-        tokio::spawn(async move {
+        // Clients that say nothing must not make a health check wait.
+        clients.retain(|client| !client.is_finished());
+        if clients.len() >= limits::METRICS_CLIENTS {
+            clients.pop_front();
+        }
+        let node = node.clone();
+        let client = tokio::spawn(async move {
             let service = service_fn(|request| {
-                std::future::ready(Ok::<_, Infallible>(respond(&daemon, request.uri().path())))
+                std::future::ready(Ok::<_, Infallible>(respond(&node, request.uri().path())))
             });
             let connection = http1::Builder::new()
                 .keep_alive(false)
                 .serve_connection(TokioIo::new(socket), service);
-            let _ = tokio::time::timeout(limits::DIAL_TIMEOUT, connection).await;
-            drop(place);
+            let _ = tokio::time::timeout(limits::METRICS_TIMEOUT, connection).await;
         });
+        clients.push_back(AbortOnDropHandle::new(client));
+        // In a burst, a client whose request is already here is answered before it can be the oldest.
+        tokio::task::yield_now().await;
     }
 }
 
-fn respond(daemon: &Daemon, path: &str) -> Response<Full<Bytes>> {
-    let state = daemon.snapshot.borrow().state;
-    let (status, body) = match (path, state) {
-        ("/metrics", _) => (
-            StatusCode::OK,
-            daemon
-                .metrics
-                .render(&daemon.status(), daemon.sessions.count()),
-        ),
+fn respond(node: &Node, path: &str) -> Response<Full<Bytes>> {
+    let (status, body) = match (path, node.state()) {
+        ("/metrics", _) => (StatusCode::OK, node.metrics()),
         ("/health", State::Joined) => (StatusCode::OK, "joined\n".into()),
         ("/health", State::Joining) => (StatusCode::SERVICE_UNAVAILABLE, "joining\n".into()),
         ("/health", State::Leaving) => (StatusCode::SERVICE_UNAVAILABLE, "leaving\n".into()),

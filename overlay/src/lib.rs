@@ -29,7 +29,7 @@
 //! A [`host::Host`] wraps a node, and adds what hosts behind NAT need. A daemon should drive that.
 //!
 //! The structure comes from "A Learning-Augmented Overlay Network" by Julien Dallot, Caio Caldeira,
-//! Arash Pourdamghani, Olga Goussevskaia and Stefan Schmid. `docs/overlay.md` describes the protocol.
+//! Arash Pourdamghani, Olga Goussevskaia and Stefan Schmid. `docs/protocol.md` describes the protocol.
 
 #![warn(missing_docs)]
 

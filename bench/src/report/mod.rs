@@ -2,7 +2,6 @@
 
 mod metric;
 pub mod setting;
-mod targets;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -19,7 +18,7 @@ pub struct Report {
 }
 
 impl Report {
-    /// Also shows them as progress.
+    /// Records samples, and prints their median to standard error as progress.
     pub fn add(&mut self, contender: Contender, samples: &[(Metric, f64)]) {
         let mut batch: BTreeMap<Metric, Vec<f64>> = BTreeMap::new();
         for &(metric, sample) in samples {
@@ -35,7 +34,7 @@ impl Report {
         }
     }
 
-    /// For a metric that keeps only its greatest sample.
+    /// Records a sample of a metric that keeps only its maximum.
     pub fn raise(&mut self, metric: Metric, contender: Contender, sample: f64) {
         let greatest = &mut self
             .samples
@@ -44,7 +43,7 @@ impl Report {
         *greatest = greatest.max(sample);
     }
 
-    /// Something that a reader of the figures must know.
+    /// Adds a note under the table.
     pub fn note(&mut self, text: &str) {
         eprintln!("{text}");
         self.notes
@@ -58,11 +57,6 @@ impl Report {
 
     pub fn has_failures(&self) -> bool {
         self.failed
-    }
-
-    fn median(&self, metric: Metric, contender: Contender) -> Option<f64> {
-        let samples = self.samples.get(&(metric, contender))?;
-        Some(quantile(samples, 0.5))
     }
 
     fn cell(&self, metric: Metric, contender: Contender) -> String {
@@ -96,7 +90,6 @@ impl fmt::Display for Report {
             }
             writeln!(f)?;
         }
-        targets::write(self, f)?;
         self.notes
             .iter()
             .try_for_each(|note| writeln!(f, "{note}\n"))
@@ -127,31 +120,18 @@ mod tests {
     }
 
     #[test]
-    fn targets_are_judged_on_medians_in_the_right_direction() {
+    fn a_cell_has_the_median_and_the_range() {
         let mut report = Report::default();
         report.add(
             Laslin,
             &[100e6, 300e6, 900e6].map(|rate| (Metric::Bulk, rate)),
         );
-        report.add(
-            Laslin,
-            &[
-                (Metric::RoundTrip, 3e-4),
-                (Metric::Killed, 0.6),
-                (Metric::Delayed, 1e6),
-            ],
-        );
-        report.add(
-            Yggdrasil,
-            &[(Metric::Bulk, 100e6), (Metric::RoundTrip, 5e-4)],
-        );
+        report.add(Laslin, &[(Metric::Killed, 0.6)]);
+        report.add(Yggdrasil, &[(Metric::Bulk, 100e6)]);
         let text = report.to_string();
         for row in [
             "| Bulk throughput | MB/s | 300 (100–900) | 100 |",
-            "| 2.5 times Yggdrasil | 3.00 times | met |",
-            "| half of Yggdrasil | 0.600 times | **missed** |",
-            "| 0.5 s | 0.600 s | **missed** |",
-            "| no worse than Yggdrasil |  | peer not measured |",
+            "| Outage when a forwarder is killed | s | 0.600 |  |",
         ] {
             assert!(text.contains(row), "no {row} in\n{text}");
         }

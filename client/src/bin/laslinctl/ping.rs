@@ -7,7 +7,7 @@ use laslin_client::{Client, Error, ErrorKind, Id};
 use serde::Serialize;
 
 use crate::daemon::Daemon;
-use crate::exit::Quiet;
+use crate::exit::Interrupted;
 use crate::interrupt::Interrupt;
 use crate::output::{self, counted, millis};
 use crate::values;
@@ -64,7 +64,7 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
         Some(error) if report.received == 0 || error.kind() == ErrorKind::NoDaemon => {
             Err(error.into())
         }
-        None if report.received == 0 => Err(Quiet::Interrupted.into()),
+        None if report.received == 0 => Err(Interrupted.into()),
         _ => Ok(()),
     }
 }
@@ -85,7 +85,7 @@ async fn measure(client: &Client, args: &Args, json: bool, report: &mut Report) 
                 format!("reply from {}: {time:.3} ms, {hops}", args.id)
             }
             Err(error) => {
-                // A node that has answered may come back; one that never has is likely a typo.
+                // Keep trying a node that has answered before. Otherwise the id is probably mistyped.
                 let hopeless = match error.kind() {
                     ErrorKind::TimedOut => false,
                     ErrorKind::NoDaemon => true,

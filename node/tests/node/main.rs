@@ -1,0 +1,9 @@
+//! Tests of the library, with nodes inside the test's own process.
+
+mod calls;
+mod decoders;
+mod harness;
+mod layers;
+mod multiplexed;
+mod sharing;
+mod transport;
