@@ -57,6 +57,6 @@ pub use limits::{DEFAULT_TIMEOUT, MAX_NAME, MAX_PAYLOAD, MAX_TIMEOUT};
 pub use receiver::{Message, MessageId, Receiver, Subscription};
 pub use request::{Answer, Request, Server};
 pub use sender::{Receipt, SendOptions, Sender, Wait};
-pub use status::{Link, State, Status};
-pub use survey::{Flow, Member, Ping, Topology, Trace};
+pub use status::{Link, Role, State, Status};
+pub use survey::{Flow, Leaf, Member, Ping, Topology, Trace};
 pub use tunnel::{Tunnel, TunnelReader, TunnelWriter};

@@ -23,6 +23,12 @@ pub struct Status {
     pub state: State,
     /// Why it is still joining.
     pub problem: Option<String>,
+    /// Whether it is in the skip list, or hangs from it.
+    pub role: Role,
+    /// Why it has that role, as a clause for people. A daemon from before leaves gives none.
+    pub role_reason: Option<String>,
+    /// Where a member last saw its connections come from.
+    pub outside_address: Option<String>,
     /// The prediction plus the node's random fraction.
     pub height: f64,
     /// The prediction in force.
@@ -37,10 +43,12 @@ pub struct Status {
     pub max_height: u32,
     /// What others give to `--bootstrap`.
     pub addresses: Vec<String>,
-    /// Its neighbors in the skip list network, in order of id.
+    /// Its neighbors in the skip list network or, for a leaf, its members, in order of id.
     pub neighbors: Vec<Link>,
     /// Its extra links for heavy traffic, in order of id.
     pub shortcuts: Vec<Link>,
+    /// The leaves that are linked to it, in order of id.
+    pub leaves: Vec<Link>,
     /// Open links of every kind, including those that are about to close.
     pub links: u32,
     /// Messages that no receiver has acknowledged.
@@ -59,11 +67,23 @@ pub struct Status {
 pub enum State {
     /// Its neighbors have not confirmed it yet.
     Joining,
-    /// It is a member.
+    /// It has its place, as a member or as a leaf.
     Joined,
     /// It is handing on its links.
     Leaving,
     /// A state that is newer than this library.
+    Unknown,
+}
+
+/// A node's part in the overlay.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// It is in the skip list, and forwards for others.
+    Member,
+    /// It is linked to members, which carry its traffic.
+    Leaf,
+    /// A role that is newer than this library.
     Unknown,
 }
 
@@ -83,6 +103,8 @@ pub struct Link {
     pub bytes_sent: u64,
     /// Bytes read from it.
     pub bytes_received: u64,
+    /// Whether both ends dialed at once to get through their routers.
+    pub punched: bool,
 }
 
 impl Client {
@@ -122,6 +144,13 @@ impl Status {
                 api::node_status::State::Leaving => State::Leaving,
                 api::node_status::State::Unspecified => State::Unknown,
             },
+            role: match api::node_status::Role::try_from(status.role) {
+                Ok(api::node_status::Role::Unspecified | api::node_status::Role::Member) => Role::Member,
+                Ok(api::node_status::Role::Leaf) => Role::Leaf,
+                Err(_) => Role::Unknown,
+            },
+            role_reason: unless_empty(status.role_reason),
+            outside_address: unless_empty(status.outside_address),
             peer_id: status.peer_id,
             problem: unless_empty(status.problem),
             height: status.height,
@@ -133,6 +162,7 @@ impl Status {
             addresses: status.addresses,
             neighbors: links(status.neighbors)?,
             shortcuts: links(status.shortcuts)?,
+            leaves: links(status.leaves)?,
             links: status.links,
             inbox_messages: status.inbox_messages,
             inbox_bytes: status.inbox_bytes,
@@ -152,6 +182,7 @@ impl Link {
             round_trip: (!round_trip.is_zero()).then_some(round_trip),
             bytes_sent: link.bytes_sent,
             bytes_received: link.bytes_received,
+            punched: link.punched,
         })
     }
 }
@@ -162,6 +193,16 @@ impl fmt::Display for State {
             Self::Joining => "joining",
             Self::Joined => "joined",
             Self::Leaving => "leaving",
+            Self::Unknown => "unknown",
+        })
+    }
+}
+
+impl fmt::Display for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Member => "member",
+            Self::Leaf => "leaf",
             Self::Unknown => "unknown",
         })
     }

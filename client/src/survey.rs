@@ -44,13 +44,19 @@ pub struct Flow {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Topology {
-    /// In order of id.
+    /// The members, in order of id.
     pub nodes: Vec<Member>,
-    /// Whether the search stopped at its limit of 10,000 nodes.
+    /// The leaves, in order of id.
+    pub leaves: Vec<Leaf>,
+    /// Nodes that say that they have not joined.
+    pub joining: Vec<Id>,
+    /// Nodes that remember members and can reach none of them.
+    pub cut_off: Vec<Id>,
+    /// Whether the search stopped at its limit of 10,000 members, or as many leaves.
     pub truncated: bool,
 }
 
-/// One node of a [`Topology`].
+/// One member of a [`Topology`].
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Member {
@@ -62,7 +68,21 @@ pub struct Member {
     pub answered: bool,
     /// Its neighbors in the skip list network.
     pub neighbors: Vec<Id>,
-    /// The other ends of its shortcuts.
+    /// The other ends of its shortcuts to members.
+    pub shortcuts: Vec<Id>,
+}
+
+/// One leaf of a [`Topology`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Leaf {
+    /// Its id.
+    pub id: Id,
+    /// False if it is known only from its members.
+    pub answered: bool,
+    /// The members that it is linked to.
+    pub members: Vec<Id>,
+    /// The other ends of its shortcuts, which may be members or leaves.
     pub shortcuts: Vec<Id>,
 }
 
@@ -122,7 +142,18 @@ impl Client {
                 shortcuts: parse_ids(&node.shortcuts)?,
             })
         });
+        let leaves = reply.leaves.iter().map(|leaf| {
+            Ok(Leaf {
+                id: parse_id(&leaf.id)?,
+                answered: leaf.answered,
+                members: parse_ids(&leaf.members)?,
+                shortcuts: parse_ids(&leaf.shortcuts)?,
+            })
+        });
         Ok(Topology {
+            leaves: leaves.collect::<Result<_, Error>>()?,
+            joining: parse_ids(&reply.joining)?,
+            cut_off: parse_ids(&reply.cut_off)?,
             nodes: nodes.collect::<Result<_, Error>>()?,
             truncated: reply.truncated,
         })

@@ -158,7 +158,7 @@ pub const COUNTED_DESTINATIONS: usize = 4096;
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 /// The longest timeout of a call.
 pub const MAX_TIMEOUT: Duration = Duration::from_secs(24 * 3600);
-/// Nodes in one topology.
+/// Members in one topology, and again leaves.
 pub const TOPOLOGY_NODES: usize = 10_000;
 /// Traces and descriptions awaited at once.
 pub const OPEN_QUESTIONS: usize = 1024;

@@ -161,6 +161,11 @@ impl Net {
 
     /// Nodes 1, 2 and so on with these predictions, no shortcuts, and `flags` for every daemon.
     pub fn with_heights(heights: &[u32], flags: &[&str]) -> Self {
+        Self::planned(heights, &[&["--shortcuts", "0", "--"], flags].concat())
+    }
+
+    /// Nodes 1, 2 and so on with these predictions, and more arguments for `testnet`.
+    pub fn planned(heights: &[u32], args: &[&str]) -> Self {
         let nodes = (1..).zip(heights);
         let nodes: Vec<_> = nodes
             .map(|(id, height)| json!({"id": format!("{id}"), "height": height}))
@@ -168,14 +173,7 @@ impl Net {
         let plan = tempfile::NamedTempFile::new().unwrap();
         let text = json!({"version": 1, "max_height": 7, "nodes": nodes}).to_string();
         fs::write(&plan, text).unwrap();
-        let args = [
-            "--plan",
-            plan.path().to_str().unwrap(),
-            "--shortcuts",
-            "0",
-            "--",
-        ];
-        Self::start(&[&args, flags].concat())
+        Self::start(&[&["--plan", plan.path().to_str().unwrap()], args].concat())
     }
 
     /// Nodes 1 to `count`, each linked to the next and no other.

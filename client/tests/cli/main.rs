@@ -4,6 +4,7 @@
 mod forward;
 mod forward_faults;
 mod harness;
+mod leaves;
 mod library;
 mod messages;
 mod node;

@@ -136,9 +136,18 @@ impl pb::node_server::Node for Api {
             neighbors: texts(&node.neighbors),
             shortcuts: texts(&node.shortcuts),
         });
+        let leaves = found.leaves.iter().map(|leaf| pb::topology_reply::Leaf {
+            id: leaf.id.to_string(),
+            answered: leaf.answered,
+            members: texts(&leaf.members),
+            shortcuts: texts(&leaf.shortcuts),
+        });
         Ok(Response::new(pb::TopologyReply {
             nodes: nodes.collect(),
             truncated: found.truncated,
+            leaves: leaves.collect(),
+            joining: texts(&found.joining),
+            cut_off: texts(&found.cut_off),
         }))
     }
 

@@ -27,6 +27,13 @@ pub fn encode(status: Status) -> pb::NodeStatus {
         version: env!("CARGO_PKG_VERSION").into(),
         planner: status.planner,
         links: status.links,
+        role: match status.role.is_member() {
+            true => node_status::Role::Member,
+            false => node_status::Role::Leaf,
+        } as i32,
+        role_reason: status.reason.to_string(),
+        leaves: status.leaves.into_iter().map(link).collect(),
+        outside_address: status.outside_address.unwrap_or_default(),
     }
 }
 
@@ -38,5 +45,6 @@ fn link(link: LinkStatus) -> pb::Link {
         round_trip_millis: link.round_trip.unwrap_or_default().as_secs_f64() * 1e3,
         bytes_sent: link.bytes_sent,
         bytes_received: link.bytes_received,
+        punched: link.punched,
     }
 }

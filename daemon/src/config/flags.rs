@@ -6,10 +6,11 @@ use std::time::Duration;
 use clap::builder::BoolishValueParser;
 use clap::{ArgAction, Parser, ValueEnum, value_parser};
 use laslin_node::limits::MAX_HEIGHT;
-use laslin_node::{Endpoint, Source};
+use laslin_node::{RoleSetting, Source};
 use laslin_overlay::limits::{DEFAULT_SHORTCUT_THRESHOLD, MAX_SHORTCUTS};
 use tracing::level_filters::LevelFilter;
 
+use super::addresses::{self, Address};
 use super::values::{self, Allow, ApiAddress, Expose};
 
 /// A peer-to-peer overlay daemon that shapes itself to its traffic.
@@ -32,36 +33,42 @@ pub struct Flags {
     #[arg(long, env = "LASLIN_ID", value_name = "N", value_parser = values::assigned_id, allow_negative_numbers = true)]
     pub id: Option<u64>,
 
-    /// A member to join through, such as /dns/host.example/tcp/7420; repeatable
+    /// A member to join through, such as host.example, 192.0.2.7:7420 or a multiaddress; repeatable
     #[arg(
         long,
         env = "LASLIN_BOOTSTRAP",
-        value_name = "MULTIADDR",
+        value_name = "ADDRESS",
         value_delimiter = ','
     )]
-    #[arg(value_parser = values::dialable, help_heading = "Network")]
-    pub bootstrap: Vec<Endpoint>,
+    #[arg(value_parser = addresses::dialable, help_heading = "Network")]
+    pub bootstrap: Vec<Address>,
 
-    /// A TCP or QUIC address, such as /ip4/0.0.0.0/udp/7420/quic-v1; repeatable [default: TCP port 7420
-    /// on all interfaces]
+    /// A port or IP:PORT for both TCP and QUIC, or a multiaddress for one; repeatable [default: port
+    /// 7420 on all interfaces]
     #[arg(
         long,
         env = "LASLIN_LISTEN",
-        value_name = "MULTIADDR",
+        value_name = "ADDRESS",
         value_delimiter = ','
     )]
-    #[arg(value_parser = values::listenable, help_heading = "Network")]
-    pub listen: Vec<Endpoint>,
+    #[arg(value_parser = addresses::listenable, help_heading = "Network")]
+    pub listen: Vec<Address>,
 
     /// What others should dial; repeatable [default: the listen addresses]
     #[arg(
         long,
         env = "LASLIN_ADVERTISE",
-        value_name = "MULTIADDR",
+        value_name = "ADDRESS",
         value_delimiter = ','
     )]
-    #[arg(value_parser = values::dialable, help_heading = "Network")]
-    pub advertise: Vec<Endpoint>,
+    #[arg(value_parser = addresses::dialable, help_heading = "Network")]
+    pub advertise: Vec<Address>,
+
+    /// member (in the skip list), leaf (linked to members, for a host that cannot be dialed), or auto to
+    /// find out
+    #[arg(long, env = "LASLIN_ROLE", value_name = "ROLE", default_value = "auto")]
+    #[arg(value_parser = values::role, help_heading = "Network")]
+    pub role: RoleSetting,
 
     /// Join the private network of this key; `laslinctl keygen` makes one
     #[arg(

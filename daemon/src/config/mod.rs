@@ -1,5 +1,6 @@
 //! From flags, variables and the config file to settings that have been checked together.
 
+mod addresses;
 mod file;
 mod flags;
 mod read;
@@ -11,7 +12,7 @@ use std::path::PathBuf;
 use anyhow::{Context, bail, ensure};
 use clap::parser::ValueSource;
 use clap::{CommandFactory, FromArgMatches};
-use laslin_node::{Access, Builder, Node, Secret, Source};
+use laslin_node::{Access, Builder, Endpoint, Node, Secret, Source};
 use laslin_overlay::limits::{MAX_ADDRESSES, MAX_BOOTSTRAP};
 use laslin_proto::api::{SOCKET_NAME, default_data_dir};
 
@@ -70,21 +71,20 @@ pub struct Settings {
     pub api_token: Option<Secret>,
     pub network_key: Option<Secret>,
     pub services: Services,
+    listen: Vec<Endpoint>,
+    advertise: Vec<Endpoint>,
+    bootstrap: Vec<Endpoint>,
 }
 
 impl Settings {
     /// Checks the flags against each other, and reads the secrets that they name.
     pub fn new(flags: Flags) -> anyhow::Result<Self> {
-        for (name, count, limit) in [
-            ("bootstrap", flags.bootstrap.len(), MAX_BOOTSTRAP),
-            ("listen", flags.listen.len(), MAX_ADDRESSES),
-            ("advertise", flags.advertise.len(), MAX_ADDRESSES),
-        ] {
-            ensure!(
-                count <= limit,
-                "--{name} is given {count} addresses; keep {limit} at most"
-            );
-        }
+        let bootstrap = addresses::to_dial("bootstrap", &flags.bootstrap, MAX_BOOTSTRAP, |_| true)?;
+        let listen = addresses::to_listen(&flags.listen, MAX_ADDRESSES)?;
+        let is_served = |endpoint: &Endpoint| {
+            listen.is_empty() || listen.iter().any(|it| it.is_quic() == endpoint.is_quic())
+        };
+        let advertise = addresses::to_dial("advertise", &flags.advertise, MAX_ADDRESSES, is_served)?;
         let data_dir = flags.data_dir.clone().or_else(default_data_dir);
         let data_dir = data_dir.context("this user has no home directory; give --data-dir")?;
         let api = flags
@@ -111,6 +111,9 @@ impl Settings {
             api,
             api_token,
             network_key,
+            listen,
+            advertise,
+            bootstrap,
         })
     }
 
@@ -119,9 +122,10 @@ impl Settings {
         let flags = &self.flags;
         let mut node = Node::builder()
             .data_dir(&self.data_dir)
-            .listen(flags.listen.clone())
-            .advertise(flags.advertise.clone())
-            .bootstrap(flags.bootstrap.clone())
+            .listen(self.listen.clone())
+            .advertise(self.advertise.clone())
+            .bootstrap(self.bootstrap.clone())
+            .role(flags.role)
             .prediction_refresh(flags.prediction_refresh)
             .max_height(flags.max_height)
             .shortcuts(flags.shortcuts.into())

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use laslin_node::{Endpoint, Id, limits};
+use laslin_node::{Id, RoleSetting, limits};
 use laslin_proto::api::MAX_NAME;
 
 pub fn assigned_id(text: &str) -> Result<u64, &'static str> {
@@ -17,26 +17,13 @@ pub fn assigned_id(text: &str) -> Result<u64, &'static str> {
     id.ok_or("expected a whole number from 0 to 2^64-1, such as 42")
 }
 
-pub fn dialable(text: &str) -> Result<Endpoint, String> {
-    let endpoint = text
-        .parse::<Endpoint>()
-        .map_err(|error| error.to_string())?;
-    let wrong = "a wildcard or port 0 cannot be dialed; give one host's address, such as /ip4/192.0.2.7/tcp/7420";
-    endpoint
-        .is_dialable()
-        .then_some(endpoint)
-        .ok_or(wrong.into())
-}
-
-pub fn listenable(text: &str) -> Result<Endpoint, &'static str> {
-    let endpoint = text
-        .parse()
-        .ok()
-        .filter(|endpoint: &Endpoint| endpoint.socket().is_some());
-    endpoint.ok_or(
-        "expected an IP address of this host and a port, such as /ip4/127.0.0.1/tcp/7420 or \
-         /ip6/::/udp/7420/quic-v1",
-    )
+pub fn role(text: &str) -> Result<RoleSetting, &'static str> {
+    match text.trim().to_ascii_lowercase().as_str() {
+        "auto" => Ok(RoleSetting::Auto),
+        "member" => Ok(RoleSetting::Member),
+        "leaf" => Ok(RoleSetting::Leaf),
+        _ => Err("expected auto, member or leaf"),
+    }
 }
 
 pub fn interval(text: &str) -> Result<Duration, &'static str> {

@@ -71,7 +71,7 @@ async fn a_mistake_in_the_config_file_is_named_with_its_line() {
     for (mistake, words) in [
         ("predicton = 3", &["predicton", "prediction"][..]),
         ("max-height = \"tall\"", &["max-height"]),
-        ("bootstrap = [\"127.0.0.1:1\"]", &["bootstrap", "/ip4/"]),
+        ("bootstrap = [\"127.0.0.1/1\"]", &["bootstrap", "/ip4/"]),
         ("prediction = ", &[]),
     ] {
         let text = format!("# A comment\nid = 1\n{mistake}\nplanner = false");
@@ -89,7 +89,9 @@ async fn a_mistake_in_the_config_file_is_named_with_its_line() {
 async fn a_wrong_flag_exits_2_and_shows_a_good_value() {
     let net = Net::small();
     for (flag, value, good) in [
-        ("--bootstrap", "127.0.0.1:1", "/ip4/"),
+        ("--bootstrap", "7420", "192.0.2.7:7420"),
+        ("--listen", "localhost:7420", "127.0.0.1:7420"),
+        ("--role", "relay", "leaf"),
         ("--id", "seven", "2^64"),
         ("--id", "18446744073709551616", "2^64"),
         ("--prediction-refresh", "soon", "60s"),

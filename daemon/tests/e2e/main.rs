@@ -1,6 +1,7 @@
 //! Tests with real `laslind` processes on loopback. A failed test prints its daemons' logs and
 //! keeps their files.
 
+mod addresses;
 mod api;
 mod config;
 mod crashes;
@@ -12,6 +13,7 @@ mod harness;
 mod hosts;
 mod inbox;
 mod learning;
+mod leaves;
 mod messages;
 mod monitoring;
 mod predictions;

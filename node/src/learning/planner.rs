@@ -33,20 +33,19 @@ impl Planner {
         }
     }
 
-    /// Records a member's report, and answers it.
-    pub fn advise(&self, member: Id, report: Report) -> Reply {
+    /// Records a node's report, and answers it.
+    pub fn advise(&self, node: Id, report: Report) -> Reply {
         let lifetime = (report.refresh * PATIENCE).max(MIN_LIFETIME);
-        let mut reports = self.reports.lock();
-        match reports.report(
-            self.started.elapsed(),
-            member,
-            report.prediction,
-            report.flows,
-            lifetime,
-        ) {
+        let (now, mut reports) = (self.started.elapsed(), self.reports.lock());
+        let recorded = if report.members.is_empty() {
+            reports.report(now, node, report.prediction, report.flows, lifetime)
+        } else {
+            reports.report_leaf(now, node, report.members, report.flows, lifetime)
+        };
+        match recorded {
             // The same for all members, or their rows could not be compared.
             Ok(()) => Reply::Advice {
-                prediction: reports.prediction_of(member),
+                prediction: reports.prediction_of(node),
                 half_life: self.every * 2,
             },
             Err(full) => Reply::Refusal(Code::Full, full.to_string()),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use laslin_overlay::{Event, Id, State, clamp_prediction};
+use laslin_planner::live::MAX_CARRIERS;
 use parking_lot::Mutex;
 use tokio::sync::{Semaphore, mpsc, watch};
 use tokio::time::{sleep, timeout};
@@ -197,9 +198,11 @@ impl Predictor {
             .clone()
             .wait_for(|now| now.state == State::Joined)
             .await;
-        let prediction = node.snapshot.borrow().me.height.prediction();
+        let now = node.snapshot.borrow().clone();
+        let members = now.neighbors.iter().filter(|_| !now.role.is_member());
         let report = Open::Report(Report {
-            prediction,
+            prediction: now.me.height.prediction(),
+            members: members.map(|(_, peer)| peer.id).take(MAX_CARRIERS).collect(),
             refresh: self.refresh,
             flows: node.traffic.row(),
         });

@@ -1,10 +1,11 @@
 //! Looking at the overlay from one node: the path to an id, and the whole topology.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
+use laslin_overlay::limits::MAX_LINKS;
 use laslin_overlay::{Height, Id};
 use tokio::time::{Instant, sleep_until};
 
@@ -30,13 +31,19 @@ pub struct Trace {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Topology {
-    /// In order of id.
+    /// The members, in order of id.
     pub nodes: Vec<Member>,
-    /// Whether there were more than [`limits::TOPOLOGY_NODES`].
+    /// The leaves, in order of id.
+    pub leaves: Vec<Leaf>,
+    /// Nodes that say that they have not joined.
+    pub joining: Vec<Id>,
+    /// Nodes that remember members and can reach none of them.
+    pub cut_off: Vec<Id>,
+    /// Whether there were more than [`limits::TOPOLOGY_NODES`] members, or as many leaves.
     pub truncated: bool,
 }
 
-/// One node of a [`Topology`].
+/// One member of a [`Topology`].
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Member {
@@ -48,29 +55,121 @@ pub struct Member {
     pub answered: bool,
     /// Its neighbors, by its own account.
     pub neighbors: Vec<Id>,
-    /// Its shortcuts, by its own account.
+    /// Its shortcuts to members, by its own account.
     pub shortcuts: Vec<Id>,
 }
 
-impl Member {
-    fn unanswered(id: Id, height: Height) -> Self {
-        Self {
-            id,
-            height,
-            answered: false,
-            neighbors: Vec::new(),
-            shortcuts: Vec::new(),
+/// One leaf of a [`Topology`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Leaf {
+    /// Its id.
+    pub id: Id,
+    /// False if it is known only from its members.
+    pub answered: bool,
+    /// The members that it is linked to.
+    pub members: Vec<Id>,
+    /// The other ends of its shortcuts, which may be members or leaves.
+    pub shortcuts: Vec<Id>,
+}
+
+/// What a survey has heard so far.
+#[derive(Default)]
+struct Findings {
+    members: BTreeMap<Id, Member>,
+    leaves: BTreeMap<Id, Leaf>,
+    joining: BTreeSet<Id>,
+    cut_off: BTreeSet<Id>,
+    truncated: bool,
+    unasked: VecDeque<Id>,
+}
+
+impl Findings {
+    /// Records a node's own account. About its role, that counts for more than what others say.
+    fn hear(&mut self, id: Id, own: &Description) {
+        let ids = |links: &[(Id, Height)]| links.iter().map(|(id, _)| *id).collect();
+        self.members.remove(&id);
+        self.leaves.remove(&id);
+        if own.is_leaf {
+            let leaf = Leaf {
+                id,
+                answered: true,
+                members: ids(&own.neighbors),
+                shortcuts: own.leaf_shortcuts.clone(),
+            };
+            self.leaves.insert(id, leaf);
+        } else {
+            let member = Member {
+                id,
+                height: own.height,
+                answered: true,
+                neighbors: ids(&own.neighbors),
+                shortcuts: ids(&own.shortcuts),
+            };
+            self.members.insert(id, member);
+        }
+        self.joining.extend(own.is_joining.then_some(id));
+        self.cut_off.extend(own.is_cut_off.then_some(id));
+        for &(member, height) in own.neighbors.iter().chain(&own.shortcuts) {
+            self.name_member(member, height);
+        }
+        for &leaf in own.leaves.iter().filter(|_| !own.is_leaf) {
+            self.name_leaf(leaf, id);
         }
     }
 
-    fn described(id: Id, own: &Description) -> Self {
-        let ids = |links: &[(Id, Height)]| links.iter().map(|(id, _)| *id).collect();
-        Self {
-            id,
-            height: own.height,
-            answered: true,
-            neighbors: ids(&own.neighbors),
-            shortcuts: ids(&own.shortcuts),
+    fn name_member(&mut self, id: Id, height: Height) {
+        if self.admit(id, self.members.len()) {
+            let member = Member {
+                id,
+                height,
+                answered: false,
+                neighbors: Vec::new(),
+                shortcuts: Vec::new(),
+            };
+            self.members.insert(id, member);
+        }
+    }
+
+    fn name_leaf(&mut self, id: Id, member: Id) {
+        if self.admit(id, self.leaves.len()) {
+            let leaf = Leaf {
+                id,
+                answered: false,
+                members: Vec::new(),
+                shortcuts: Vec::new(),
+            };
+            self.leaves.insert(id, leaf);
+        }
+        let silent = self.leaves.get_mut(&id).filter(|leaf| !leaf.answered);
+        if let Some(Leaf { members, .. }) = silent
+            && let Err(at) = members.binary_search(&member)
+            && members.len() < MAX_LINKS
+        {
+            members.insert(at, member);
+        }
+    }
+
+    /// Queues a question to `id` if it is new, and `count` of its kind leave room for it.
+    fn admit(&mut self, id: Id, count: usize) -> bool {
+        if self.members.contains_key(&id) || self.leaves.contains_key(&id) {
+            return false;
+        }
+        // A node can turn out to be of the other kind, so the sum has a bound of its own.
+        let total = self.members.len() + self.leaves.len();
+        let has_room = count < limits::TOPOLOGY_NODES && total < 2 * limits::TOPOLOGY_NODES;
+        self.truncated |= !has_room;
+        self.unasked.extend(has_room.then_some(id));
+        has_room
+    }
+
+    fn into_topology(self) -> Topology {
+        Topology {
+            nodes: self.members.into_values().collect(),
+            leaves: self.leaves.into_values().collect(),
+            joining: self.joining.into_iter().collect(),
+            cut_off: self.cut_off.into_iter().collect(),
+            truncated: self.truncated,
         }
     }
 }
@@ -105,34 +204,20 @@ pub async fn trace(router: &Router, node: Id, timeout: Duration) -> Result<Trace
 
 /// Asks each node that some node has named, waiting up to `timeout` for any one.
 pub async fn topology(router: &Router, timeout: Duration) -> Topology {
-    let mut nodes = BTreeMap::from([(router.id, Member::unanswered(router.id, Height::new(0, 0)))]);
-    let mut truncated = false;
-    let mut unasked = VecDeque::from([router.id]);
+    let mut findings = Findings::default();
+    findings.name_member(router.id, Height::new(0, 0));
     let mut asked = FuturesUnordered::new();
     loop {
         while asked.len() < AT_ONCE
-            && let Some(node) = unasked.pop_front()
+            && let Some(node) = findings.unasked.pop_front()
         {
             asked.push(async move { (node, describe(router, node, timeout).await) });
         }
-        let Some((node, answer)) = asked.next().await else {
-            return Topology {
-                nodes: nodes.into_values().collect(),
-                truncated,
-            };
-        };
-        let Some(description) = answer else { continue };
-        for &(linked, height) in description.neighbors.iter().chain(&description.shortcuts) {
-            if nodes.contains_key(&linked) {
-                continue;
-            }
-            truncated = nodes.len() == limits::TOPOLOGY_NODES;
-            if !truncated {
-                nodes.insert(linked, Member::unanswered(linked, height));
-                unasked.push_back(linked);
-            }
+        match asked.next().await {
+            Some((node, Some(description))) => findings.hear(node, &description),
+            Some((_, None)) => {}
+            None => return findings.into_topology(),
         }
-        nodes.insert(node, Member::described(node, &description));
     }
 }
 
@@ -163,4 +248,56 @@ async fn ask_until<T>(
         }
     };
     tokio::time::timeout(timeout, attempts).await.ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use laslin_overlay::limits::MAX_LEAVES;
+
+    use super::*;
+
+    fn account(is_leaf: bool, neighbors: &[u64], leaves: impl Iterator<Item = u64>) -> Description {
+        let height = Height::new(1, 0);
+        let link = |&id| (Id::assigned(id), height);
+        Description {
+            height,
+            neighbors: neighbors.iter().map(link).collect(),
+            shortcuts: Vec::new(),
+            leaves: leaves.map(Id::assigned).collect(),
+            leaf_shortcuts: Vec::new(),
+            is_leaf,
+            is_joining: false,
+            is_cut_off: false,
+        }
+    }
+
+    #[test]
+    fn a_node_that_has_just_changed_its_role_is_listed_once_as_it_says() {
+        let [one, two, three, four] = [1, 2, 3, 4].map(Id::assigned);
+        let mut findings = Findings::default();
+        findings.hear(one, &account(false, &[2], 3..5));
+        findings.hear(two, &account(true, &[1], 0..0));
+        findings.hear(three, &account(false, &[1, 2], 4..5));
+        assert_eq!(findings.unasked, [two, three, four]);
+        let found = findings.into_topology();
+        assert!(found.nodes.iter().map(|node| node.id).eq([one, three]));
+        let leaves = found.leaves.into_iter();
+        let leaves = leaves.map(|leaf| (leaf.id, leaf.answered, leaf.members));
+        assert!(leaves.eq([(two, true, vec![one]), (four, false, vec![one, three])]));
+    }
+
+    #[test]
+    fn a_crowd_of_leaves_keeps_no_member_out() {
+        let mut findings = Findings::default();
+        for member in 1..=12 {
+            let first = member * 10_000;
+            let own = account(false, &[member + 1], (first..).take(MAX_LEAVES));
+            findings.hear(Id::assigned(member), &own);
+        }
+        let found = findings.into_topology();
+        assert_eq!(
+            (found.nodes.len(), found.leaves.len(), found.truncated),
+            (13, limits::TOPOLOGY_NODES, true)
+        );
+    }
 }

@@ -189,14 +189,6 @@ pub enum Notice {
     },
 }
 
-/// A node's height and links.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Description {
-    pub height: Height,
-    pub neighbors: Vec<(Id, Height)>,
-    pub shortcuts: Vec<(Id, Height)>,
-}
-
 impl Notice {
     /// The notice in `packet`, or `None` if it is of another kind.
     pub fn decode(packet: &Packet) -> Result<Option<Self>, Malformed> {
@@ -239,14 +231,9 @@ impl Notice {
             },
             PacketKind::Described => {
                 let described = pb::Description::decode(payload)?;
-                let description = Description {
-                    height: Height::from_bits(described.height),
-                    neighbors: get_links(described.neighbors)?,
-                    shortcuts: get_links(described.shortcuts)?,
-                };
                 Self::Described {
                     number: described.number,
-                    description,
+                    description: Description::get(described)?,
                 }
             }
         }))
@@ -294,15 +281,7 @@ impl Notice {
             Self::Described {
                 number,
                 description,
-            } => {
-                let answer = pb::Description {
-                    number,
-                    height: description.height.to_bits(),
-                    neighbors: put_links(&description.neighbors),
-                    shortcuts: put_links(&description.shortcuts),
-                };
-                (PacketKind::Described, answer.encode_to_vec())
-            }
+            } => (PacketKind::Described, description.put(number).encode_to_vec()),
         };
         Packet {
             source,
@@ -313,20 +292,4 @@ impl Notice {
             payload: payload.into(),
         }
     }
-}
-
-fn put_links(links: &[(Id, Height)]) -> Vec<pb::description::Link> {
-    let link = |&(id, height): &(Id, Height)| pb::description::Link {
-        id: Some(put_id(id)),
-        height: height.to_bits(),
-    };
-    links.iter().map(link).collect()
-}
-
-fn get_links(links: Vec<pb::description::Link>) -> Result<Vec<(Id, Height)>, Malformed> {
-    ensure(links.len() <= MAX_LINKS, "too many links")?;
-    links
-        .into_iter()
-        .map(|link| Ok((get_id(link.id)?, Height::from_bits(link.height))))
-        .collect()
 }

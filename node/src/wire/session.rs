@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 use laslin_overlay::Id;
-use laslin_planner::live::MAX_ROW;
+use laslin_planner::live::{MAX_CARRIERS, MAX_ROW};
 use laslin_proto::api::{MAX_BATCH, MAX_NAME, MAX_PAYLOAD};
 use laslin_proto::wire as pb;
 pub use laslin_proto::wire::reply::refusal::Code;
@@ -61,12 +61,14 @@ pub enum Body {
     Follows(usize),
 }
 
-/// A member's traffic.
+/// A node's traffic.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Report {
     pub prediction: u32,
     pub refresh: Duration,
     pub flows: Vec<(Id, f64)>,
+    /// The members that a leaf is linked to. A member names none.
+    pub members: Vec<Id>,
 }
 
 impl Open {
@@ -114,7 +116,10 @@ impl Open {
                     .flows
                     .iter()
                     .map(|flow| Ok((get_id(flow.destination)?, flow.bytes)));
+                ensure(report.members.len() <= MAX_CARRIERS, "too many members")?;
+                let members = report.members.iter().map(|id| get_id(Some(*id)));
                 Self::Report(Report {
+                    members: members.collect::<Result<_, _>>()?,
                     prediction: report.prediction,
                     refresh: get_duration(report.refresh_millis),
                     flows: flows.collect::<Result<_, Malformed>>()?,
@@ -160,6 +165,7 @@ impl Open {
                     prediction: report.prediction,
                     refresh_millis: millis(report.refresh),
                     flows: report.flows.into_iter().map(flow).collect(),
+                    members: report.members.into_iter().map(put_id).collect(),
                 }))
             }
         };

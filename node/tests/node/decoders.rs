@@ -106,6 +106,11 @@ fn link_frames() -> impl Strategy<Value = Vec<Frame>> {
             height,
             neighbors: vec![(to, height)],
             shortcuts: vec![(via, height)],
+            leaves: vec![to, via],
+            leaf_shortcuts: vec![to],
+            is_leaf: flag,
+            is_joining: !flag,
+            is_cut_off: flag,
         };
         let notices = [
             Notice::DeadEnd {
@@ -188,6 +193,7 @@ fn session_frames() -> impl Strategy<Value = (Vec<Open>, Vec<Reply>)> {
                 prediction: number,
                 refresh: patience,
                 flows: vec![(id, number.into())],
+                members: vec![id],
             }),
         ];
         let replies = vec![

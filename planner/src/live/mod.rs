@@ -5,11 +5,13 @@
 //! if there is one. `now` is always the time since some fixed start.
 
 mod counts;
+mod line;
 mod reports;
 mod row;
 mod snapshot;
 
 pub use counts::Counts;
-pub use reports::{Full, MAX_LIFETIME, MAX_MEMBERS, MAX_WEIGHT, Reports};
+pub use line::Line;
+pub use reports::{Full, MAX_CARRIERS, MAX_LIFETIME, MAX_MEMBERS, MAX_WEIGHT, Reports};
 pub use row::MAX_ROW;
 pub use snapshot::{Published, Snapshot};

@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use laslin_overlay::Id;
 
+use super::line::Line;
 use super::row::{MAX_ROW, keep_heaviest};
 use super::snapshot::{Published, Snapshot};
 
-/// The most members that one planner serves. With full rows they take 82 MB.
+/// The most nodes, members and leaves together, that one planner serves. With full rows they take 82 MB.
 pub const MAX_MEMBERS: usize = 10_000;
 
 /// The longest time for which a report stays valid.
@@ -16,6 +17,9 @@ pub const MAX_LIFETIME: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// The greatest believable weight: an exabyte.
 pub const MAX_WEIGHT: f64 = 1e18;
+
+/// The most members of one leaf that are kept: more than a leaf links to.
+pub const MAX_CARRIERS: usize = 16;
 
 /// The share of traffic that must stay among members before a new planner trusts its table.
 const COMPLETE: f64 = 0.9;
@@ -31,10 +35,12 @@ struct Report {
     lifetime: Duration,
     prediction: u32,
     row: Box<[(Id, f64)]>,
+    /// For a leaf, the members that it is linked to.
+    carriers: Option<Vec<Id>>,
 }
 
-/// Each member's latest report, and the plan in force. Only a node that reports is a member and
-/// stands on the line: an id that is merely named in a row takes no room of its own.
+/// Each node's latest report, and the plan in force. Only a member that reports stands on the
+/// line: an id that is merely named in a row takes no room of its own.
 #[derive(Debug)]
 pub struct Reports {
     max_height: u32,
@@ -83,8 +89,27 @@ impl Reports {
             lifetime: lifetime.min(MAX_LIFETIME),
             prediction: prediction.clamp(1, self.max_height),
             row: row.into(),
+            carriers: None,
         };
         self.members.insert(from, report);
+        Ok(())
+    }
+
+    /// As [`Self::report`], for a leaf that is linked to `members`. It takes no place on the line,
+    /// and its traffic counts as theirs.
+    pub fn report_leaf(
+        &mut self,
+        now: Duration,
+        from: Id,
+        mut members: Vec<Id>,
+        row: Vec<(Id, f64)>,
+        lifetime: Duration,
+    ) -> Result<(), Full> {
+        self.report(now, from, 1, row, lifetime)?;
+        members.truncate(MAX_CARRIERS);
+        let report = self.members.entry(from);
+        report.and_modify(|report| report.carriers = Some(members));
+        self.published.remove(&from);
         Ok(())
     }
 
@@ -94,7 +119,7 @@ impl Reports {
             .retain(|_, report| now.saturating_sub(report.at) <= report.lifetime);
     }
 
-    /// The number of members.
+    /// The number of nodes that have reported, leaves included.
     pub fn members(&self) -> usize {
         self.members.len()
     }
@@ -110,22 +135,28 @@ impl Reports {
     /// A copy of the current reports, to plan from.
     pub fn snapshot(&mut self, now: Duration) -> Snapshot {
         self.expire(now);
-        let ids: Vec<Id> = self.members.keys().copied().collect();
+        let (mut ids, mut in_force, mut leaves) = (Vec::new(), Vec::new(), BTreeMap::new());
+        for (&id, report) in &self.members {
+            if let Some(carriers) = &report.carriers {
+                leaves.insert(id, carriers.clone());
+            } else {
+                ids.push(id);
+                in_force.push(self.prediction_of(id).unwrap_or(report.prediction));
+            }
+        }
+        let line = Line::new(ids.clone(), leaves);
         let warm = self.has_heard_everyone(now);
         let (mut flows, mut among_members, mut total) = (Vec::new(), 0.0, 0.0);
-        for (from, report) in self.members.values().enumerate() {
+        for (&from, report) in &self.members {
             for &(to, weight) in &report.row {
                 total += weight;
-                let to = match ids.binary_search(&to) {
-                    Ok(member) => {
-                        among_members += weight;
-                        member
-                    }
-                    // Traffic to an outsider is planned as far as the last member on its way.
-                    Err(after) if warm => after - usize::from(after > from),
-                    Err(_) => continue,
-                };
-                flows.push((from as u32, to as u32, weight));
+                if line.holds(to) {
+                    among_members += weight;
+                } else if !warm {
+                    continue;
+                }
+                let stretches = line.stretches(from, to);
+                flows.extend(stretches.map(|(a, b)| (a as u32, b as u32, weight)));
             }
         }
         // A planner that has just started has heard from few members, and a plan for those alone
@@ -133,10 +164,8 @@ impl Reports {
         if !warm && among_members < COMPLETE * total {
             flows.clear();
         }
-        let in_force = self.members.iter();
-        let in_force = in_force.map(|(&id, own)| self.prediction_of(id).unwrap_or(own.prediction));
         Snapshot {
-            in_force: in_force.collect(),
+            in_force,
             ids,
             flows,
             max_height: self.max_height,

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use laslin_overlay::Id;
-use laslin_planner::live::{Counts, Full, MAX_MEMBERS, MAX_ROW, Reports};
+use laslin_planner::live::{Counts, Full, Line, MAX_MEMBERS, MAX_ROW, Reports};
 
 use crate::model;
 
@@ -129,4 +129,42 @@ fn traffic_to_an_outsider_is_planned_up_to_the_last_member_on_its_way() {
     network.run(6, &[(3, 500)]);
     assert!(network.links(&[(3, 23)]));
     assert_eq!(network.planner.prediction_of(id(500)), None);
+}
+
+#[test]
+fn the_traffic_of_leaves_runs_between_the_members_that_carry_it() {
+    let leaves = [(5, vec![10]), (15, vec![10, 20]), (35, vec![30, 40]), (36, vec![10])];
+    let leaves = leaves.map(|(leaf, members)| (id(leaf), members.into_iter().map(id).collect()));
+    let line = Line::new([10, 20, 30, 40].map(id).into(), leaves.into());
+    for (from, to, stretches) in [
+        (15, 35, &[(1, 2)][..]),
+        (35, 5, &[(2, 0)]),
+        (40, 15, &[(3, 1)]),
+        (5, 15, &[]),
+        (15, 17, &[]),
+        // Leaf 36 can dial only member 10, so its packets reach its place first, and then go back.
+        (36, 40, &[(0, 3)]),
+        (20, 36, &[(1, 2), (2, 0)]),
+        (5, 36, &[]),
+    ] {
+        let found: Vec<_> = line.stretches(id(from), id(to)).collect();
+        assert_eq!(found, stretches, "{from} to {to}");
+    }
+}
+
+#[test]
+fn a_plan_lifts_the_members_of_busy_leaves_and_gives_leaves_no_height() {
+    let mut planner = Reports::new(7);
+    let report = |planner: &mut Reports, leaf, members: [u64; 2], row| {
+        planner.report_leaf(secs(0), id(leaf), members.map(id).into(), row, LIFETIME)
+    };
+    for member in (10..=80).step_by(10) {
+        planner.report(secs(0), id(member), 1, vec![], LIFETIME).unwrap();
+    }
+    report(&mut planner, 15, [10, 20], vec![(id(75), 1000.0)]).unwrap();
+    report(&mut planner, 75, [70, 80], vec![]).unwrap();
+    let heights = planner.snapshot(secs(0)).solve().unwrap().heights;
+    assert!(heights.keys().copied().eq((10..=80).step_by(10).map(id)));
+    assert!(model::linked(&Vec::from_iter(heights.into_values()), 1, 6));
+    assert_eq!(planner.rows(), [(id(15), id(75), 1000.0)]);
 }

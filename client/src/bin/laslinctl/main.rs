@@ -66,7 +66,7 @@ enum Command {
     /// Show the whole overlay, as text, JSON, DOT or SVG
     Topology(topology::Args),
     /// Print measured traffic as src,dst,weight rows
-    Demand,
+    Demand(demand::Args),
     /// Set this node's prediction now
     Predict(status::PredictArgs),
     /// Leave the overlay; the daemon exits
@@ -124,7 +124,7 @@ async fn dispatch(cli: Cli) -> Result<()> {
         Command::Ping(args) => ping::run(args, daemon, json).await,
         Command::Trace(args) => trace::run(args, daemon, json).await,
         Command::Topology(args) => topology::run(args, daemon, json).await,
-        Command::Demand => demand::run(daemon, json).await,
+        Command::Demand(args) => demand::run(args, daemon, json).await,
         Command::Predict(args) => status::predict(args, daemon, json).await,
         Command::Leave => status::leave(daemon, json).await,
         Command::Testnet(args) => testnet::run(args, json).await,

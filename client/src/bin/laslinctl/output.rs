@@ -157,6 +157,7 @@ impl Serialize for Content<'_> {
 pub fn counted(count: impl Display, noun: &str) -> String {
     match count.to_string().as_str() {
         "1" => format!("1 {noun}"),
+        count if noun == "leaf" => format!("{count} leaves"),
         count => format!("{count} {noun}s"),
     }
 }

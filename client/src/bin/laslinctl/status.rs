@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use indicatif::DecimalBytes;
-use laslin_client::{Client, Endpoint, Error, ErrorKind, Id, Link, State, Status};
+use laslin_client::{Client, Endpoint, Error, ErrorKind, Id, Link, Role, State, Status};
 use serde::Serialize;
 use tokio::time::{sleep, timeout};
 
@@ -13,6 +13,8 @@ use crate::output::{self, Escaped, Text, counted, millis};
 use crate::{exit, values};
 
 const POLL: Duration = Duration::from_millis(20);
+/// The leaves that the text lists. A member may have a thousand.
+const LISTED_LEAVES: usize = 32;
 /// How long `leave` waits for a daemon that has left to stop listening.
 const EXIT_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -40,8 +42,12 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
         return output::json(&Report::new(&status));
     }
     output::line(summary(&status))?;
-    if !status.neighbors.is_empty() || !status.shortcuts.is_empty() {
+    if status.neighbors.len() + status.shortcuts.len() + status.leaves.len() > 0 {
         output::line(format_args!("\n{}", links(&status)))?;
+    }
+    if status.leaves.len() > LISTED_LEAVES {
+        let more = status.leaves.len() - LISTED_LEAVES;
+        output::line(format_args!("and {more} more; --json lists every leaf"))?;
     }
     Ok(())
 }
@@ -58,6 +64,9 @@ pub async fn predict(args: PredictArgs, daemon: &Daemon, json: bool) -> Result<(
         output::note(format_args!(
             "using {prediction}, since {asked} is outside 1 to {max} (the daemon's --max-height)"
         ));
+    }
+    if status.role == Role::Leaf {
+        output::note("this node is a leaf, so its height counts only once it becomes a member");
     }
     if json {
         return output::json(&Report::new(&status));
@@ -134,6 +143,10 @@ fn summary(status: &Status) -> String {
     };
     row("id", &status.id.to_string());
     row("state", &state(status));
+    match &status.role_reason {
+        Some(reason) => row("role", &format!("{}: {reason}", status.role)),
+        None => row("role", &status.role.to_string()),
+    }
     row("height", &output::height(status.height, 3));
     let age = humantime::format_duration(Duration::from_secs(status.prediction_age.as_secs()));
     let (prediction, source) = (status.prediction, &status.prediction_source);
@@ -149,14 +162,29 @@ fn summary(status: &Status) -> String {
     for address in &status.addresses {
         row("address", address);
     }
+    if let Some(address) = &status.outside_address {
+        row("seen from", address);
+    }
     let unread = counted(status.inbox_messages, "message");
     let size = DecimalBytes(status.inbox_bytes);
     row("inbox", &format!("{unread}, {size}"));
-    let neighbors = counted(status.neighbors.len(), "neighbor");
-    let shortcuts = counted(status.shortcuts.len(), "shortcut");
-    row("links", &format!("{neighbors}, {shortcuts}"));
+    let mut counts = vec![
+        counted(status.neighbors.len(), neighbor_noun(status)),
+        counted(status.shortcuts.len(), "shortcut"),
+    ];
+    if !status.leaves.is_empty() {
+        counts.push(counted(status.leaves.len(), "leaf"));
+    }
+    row("links", &counts.join(", "));
     row("version", &status.version);
     output::table(&rows)
+}
+
+fn neighbor_noun(status: &Status) -> &'static str {
+    match status.role {
+        Role::Leaf => "member",
+        _ => "neighbor",
+    }
 }
 
 fn links(status: &Status) -> String {
@@ -167,12 +195,15 @@ fn links(status: &Status) -> String {
         "ROUND TRIP",
         "SENT",
         "RECEIVED",
+        "HOW",
         "ADDRESS",
     ];
     let mut rows = vec![heading.map(String::from)];
+    let leaves = &status.leaves[..status.leaves.len().min(LISTED_LEAVES)];
     for (kind, links) in [
-        ("neighbor", &status.neighbors),
-        ("shortcut", &status.shortcuts),
+        (neighbor_noun(status), &status.neighbors[..]),
+        ("shortcut", &status.shortcuts[..]),
+        ("leaf", leaves),
     ] {
         rows.extend(links.iter().map(|link| {
             let round_trip = link
@@ -185,6 +216,7 @@ fn links(status: &Status) -> String {
                 round_trip.unwrap_or_else(|| "-".to_owned()),
                 DecimalBytes(link.bytes_sent).to_string(),
                 DecimalBytes(link.bytes_received).to_string(),
+                if link.punched { "punched" } else { "direct" }.to_owned(),
                 Escaped::line(&link.address).to_string(),
             ]
         }));
@@ -198,6 +230,9 @@ struct Report<'a> {
     peer_id: &'a str,
     state: Text<State>,
     problem: Option<&'a str>,
+    role: Text<Role>,
+    role_reason: Option<&'a str>,
+    outside_address: Option<&'a str>,
     height: f64,
     prediction: u32,
     prediction_source: &'a str,
@@ -207,6 +242,7 @@ struct Report<'a> {
     addresses: &'a [String],
     neighbors: Vec<LinkReport<'a>>,
     shortcuts: Vec<LinkReport<'a>>,
+    leaves: Vec<LinkReport<'a>>,
     links: u32,
     inbox_messages: u64,
     inbox_bytes: u64,
@@ -222,6 +258,7 @@ struct LinkReport<'a> {
     round_trip_millis: Option<f64>,
     bytes_sent: u64,
     bytes_received: u64,
+    punched: bool,
 }
 
 impl<'a> Report<'a> {
@@ -231,6 +268,9 @@ impl<'a> Report<'a> {
             peer_id: &status.peer_id,
             state: Text(status.state),
             problem: status.problem.as_deref(),
+            role: Text(status.role),
+            role_reason: status.role_reason.as_deref(),
+            outside_address: status.outside_address.as_deref(),
             height: status.height,
             prediction: status.prediction,
             prediction_source: &status.prediction_source,
@@ -240,6 +280,7 @@ impl<'a> Report<'a> {
             addresses: &status.addresses,
             neighbors: status.neighbors.iter().map(LinkReport::new).collect(),
             shortcuts: status.shortcuts.iter().map(LinkReport::new).collect(),
+            leaves: status.leaves.iter().map(LinkReport::new).collect(),
             links: status.links,
             inbox_messages: status.inbox_messages,
             inbox_bytes: status.inbox_bytes,
@@ -258,6 +299,7 @@ impl<'a> LinkReport<'a> {
             round_trip_millis: link.round_trip.map(millis),
             bytes_sent: link.bytes_sent,
             bytes_received: link.bytes_received,
+            punched: link.punched,
         }
     }
 }

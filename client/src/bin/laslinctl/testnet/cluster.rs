@@ -1,5 +1,6 @@
 //! Real daemons on loopback, which end with the process that started them.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -9,7 +10,7 @@ use std::{env, path};
 
 use anyhow::{Context, Result, bail};
 use futures::future::try_join_all;
-use laslin_client::{Client, Endpoint, ErrorKind, Id, State, Status};
+use laslin_client::{Client, Endpoint, ErrorKind, Id, Role, State, Status};
 use tempfile::TempDir;
 use tokio::time::sleep;
 
@@ -62,7 +63,9 @@ impl Testnet {
             bootstrap: String::new(),
             dir,
         };
-        let (first, others) = layout.ids.split_at(1);
+        let mut order = layout.ids.clone();
+        order.sort_by_key(|id| layout.leaves.contains(id));
+        let (first, others) = order.split_at(1);
         for wave in [first].into_iter().chain(others.chunks(START_BATCH)) {
             let spawned = wave.iter().map(|&id| testnet.spawn(&program, &layout, id));
             let processes = spawned.collect::<Result<Vec<_>>>()?;
@@ -75,6 +78,7 @@ impl Testnet {
                 }
             }
         }
+        testnet.nodes.sort_by_key(|node| node.id);
         testnet.settle().await?;
         Ok(testnet)
     }
@@ -202,25 +206,27 @@ fn find_daemon() -> Result<PathBuf> {
         )
 }
 
-/// Finds a node whose neighbors differ from those that the skip list network gives it.
+/// Finds a member whose neighbors differ from those that the skip list network gives it, or a leaf that
+/// is not linked to the members beside it.
 fn first_unsettled(nodes: &[Status]) -> Option<Id> {
-    let mut expected = vec![Vec::new(); nodes.len()];
-    for (left, node) in nodes.iter().enumerate() {
-        let mut between = f64::NEG_INFINITY;
-        for (right, other) in nodes.iter().enumerate().skip(left + 1) {
-            if between < node.height.min(other.height) {
-                expected[left].push(other.id);
-                expected[right].push(node.id);
-            }
-            between = between.max(other.height);
-        }
+    let (leaves, members): (Vec<_>, Vec<_>) = nodes.iter().partition(|it| it.role == Role::Leaf);
+    let heights: Vec<_> = members.iter().map(|it| (it.height.to_bits(), it.id)).collect();
+    let mut expected = vec![BTreeSet::new(); members.len()];
+    for (left, right) in laslin_overlay::edges(&heights) {
+        expected[left].insert(members[right].id);
+        expected[right].insert(members[left].id);
     }
-    let wrong = |(node, expected): &(&Status, Vec<Id>)| {
-        !node.neighbors.iter().map(|link| &link.id).eq(expected)
+    let misplaced = members.iter().zip(expected).find_map(|(member, expected)| {
+        let neighbors = member.neighbors.iter().map(|link| link.id);
+        (!neighbors.eq(expected)).then_some(member.id)
+    });
+    let is_loose = |leaf: &&Status| {
+        let after = members.partition_point(|member| member.id < leaf.id);
+        let beside = &members[after.saturating_sub(1)..members.len().min(after + 1)];
+        !beside.iter().all(|member| {
+            member.leaves.iter().any(|link| link.id == leaf.id)
+                && leaf.neighbors.iter().any(|link| link.id == member.id)
+        })
     };
-    nodes
-        .iter()
-        .zip(expected)
-        .find(wrong)
-        .map(|(node, _)| node.id)
+    misplaced.or_else(|| leaves.into_iter().find(is_loose).map(|leaf| leaf.id))
 }

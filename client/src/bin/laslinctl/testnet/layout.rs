@@ -15,7 +15,8 @@ pub const MAX_NODES: usize = 1000;
 /// The daemon's `--max-height` unless told otherwise.
 const DEFAULT_MAX_HEIGHT: u32 = 7;
 /// Daemon flags that the testnet sets, and that keep it on loopback.
-const OWN_FLAGS: [&str; 6] = [
+const OWN_FLAGS: [&str; 7] = [
+    "--role",
     "--id",
     "--data-dir",
     "--api",
@@ -27,8 +28,10 @@ const OWN_FLAGS: [&str; 6] = [
 /// What to start.
 #[derive(Default)]
 pub struct Layout {
-    /// Assigned ids. The lowest is everyone's bootstrap peer.
+    /// Assigned ids. The lowest member is everyone's bootstrap peer.
     pub ids: Vec<Id>,
+    /// Those of the ids that are leaves.
+    pub leaves: Vec<Id>,
     pub predictions: Predictions,
     /// The daemons' `--shortcuts`, unless it is their default.
     pub shortcuts: Option<u32>,
@@ -63,6 +66,10 @@ impl Layout {
             )
         } else if let Some(id) = self.ids.iter().find(|id| id.is_derived()) {
             format!("only the holder of a key can have the id {id}; a testnet needs ids below 2^64")
+        } else if let Some(id) = self.leaves.iter().find(|id| !self.ids.contains(id)) {
+            format!("--leaves names {id}, which is no node of this testnet")
+        } else if self.ids.iter().all(|id| self.leaves.contains(id)) {
+            "--leaves names every node; leaves need a member to link to".to_owned()
         } else if let Some(flag) = OWN_FLAGS.iter().find(|flag| self.has_flag(flag)) {
             format!("the testnet sets {flag} itself; leave it out")
         } else {
@@ -77,6 +84,10 @@ impl Layout {
     }
 
     pub(super) fn add_flags(&self, id: Id, command: &mut Command) {
+        // On a busy host a late dial-back would make a leaf of a member for a while. This is a
+        // variable, which a daemon from before leaves ignores.
+        let is_leaf = self.leaves.contains(&id);
+        command.env("LASLIN_ROLE", if is_leaf { "leaf" } else { "member" });
         let mut unless_given = |name: &str, value: &dyn AsRef<OsStr>| {
             if !self.has_flag(name) {
                 command.arg(name).arg(value);

@@ -9,7 +9,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use laslin_client::{Id, Status};
+use laslin_client::{Id, Role, Status};
 use laslin_planner::plan::Plan;
 use serde::Serialize;
 use tokio::signal::unix::{SignalKind, signal};
@@ -31,6 +31,10 @@ pub struct Args {
     #[arg(long, short, value_name = "N", default_value_t = 16)]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=MAX_NODES as u64))]
     nodes: u64,
+
+    /// Run these nodes as leaves, like hosts behind NAT
+    #[arg(long, value_name = "ID,...", value_delimiter = ',')]
+    leaves: Vec<Id>,
 
     /// Start the nodes of a plan, with its ids and heights
     #[arg(long, value_name = "FILE", conflicts_with_all = ["nodes", "prediction", "learn"])]
@@ -67,6 +71,7 @@ struct Report<'a> {
 #[derive(Serialize)]
 struct NodeReport<'a> {
     id: Text<Id>,
+    role: Text<Role>,
     height: f64,
     pid: u32,
     data_dir: Text<std::path::Display<'a>>,
@@ -76,6 +81,7 @@ struct NodeReport<'a> {
 pub async fn run(args: Args, json: bool) -> Result<()> {
     let mut layout = Layout {
         ids: (1..=args.nodes).map(Id::assigned).collect(),
+        leaves: args.leaves,
         shortcuts: args.shortcuts,
         dir: args.dir,
         flags: args.flags,
@@ -128,6 +134,7 @@ fn report<'a>(testnet: &'a Testnet, statuses: &'a [Status]) -> Report<'a> {
     let nodes = testnet.nodes.iter().zip(statuses);
     let nodes = nodes.map(|(node, status)| NodeReport {
         id: Text(node.id),
+        role: Text(status.role),
         height: status.height,
         pid: node.process.child.id(),
         data_dir: Text(node.process.data_dir.display()),
@@ -147,11 +154,14 @@ fn guide(testnet: &Testnet, statuses: &[Status]) -> String {
     };
     let mut rows = vec![["ID", "HEIGHT", "PID", "REACH IT WITH"].map(String::from)];
     rows.extend(testnet.nodes.iter().zip(statuses).map(|(node, status)| {
-        let (height, pid) = (status.height, node.process.child.id());
+        let height = match status.role {
+            Role::Leaf => "leaf".to_owned(),
+            _ => output::height(status.height, 3),
+        };
         [
             node.id.to_string(),
-            output::height(height, 3),
-            pid.to_string(),
+            height,
+            node.process.child.id().to_string(),
             reach(node),
         ]
     }));

@@ -2,8 +2,9 @@
 
 use std::fmt;
 
+use super::gaps;
 use super::graph::Graph;
-use super::svg::{LINK, PATH, SHORTCUT};
+use super::svg::{ATTACHMENT, LINK, PATH, SHORTCUT};
 
 pub struct Dot<'a>(pub &'a Graph);
 
@@ -16,21 +17,26 @@ impl fmt::Display for Dot<'_> {
             f,
             r#"  node [shape=box, style=rounded, fontname="sans-serif"];"#
         )?;
+        let notes: Vec<_> = gaps::notes(graph).collect();
+        if !notes.is_empty() {
+            writeln!(f, r#"  label="{}";"#, notes.join(r"\n"))?;
+        }
         for node in &graph.nodes {
-            let (id, label, height) = (
-                node.id,
-                graph.label(node.id),
-                crate::output::height(node.height, 3),
-            );
+            let (id, label) = (node.id, graph.label(node.id));
+            let (detail, shape) = match node.is_leaf {
+                true => ("leaf".to_owned(), ", shape=ellipse"),
+                false => (crate::output::height(node.height, 3), ""),
+            };
             let silence = if node.answered {
                 r#"""#
             } else {
                 r#"\nno answer", style="rounded,dashed""#
             };
-            writeln!(f, r#"  "{id}" [label="{label}\n{height}{silence}];"#)?;
+            writeln!(f, r#"  "{id}" [label="{label}\n{detail}{silence}{shape}];"#)?;
         }
         let kinds = [
             (&graph.links, LINK, "solid"),
+            (&graph.attachments, ATTACHMENT, "dotted"),
             (&graph.shortcuts, SHORTCUT, "dashed"),
         ];
         for (edges, color, style) in kinds {

@@ -2,9 +2,9 @@
 //!
 //! It holds only ids and numbers, so nothing that a peer says needs escaping.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use laslin_client::{Id, Member, Topology};
+use laslin_client::{Id, Topology};
 
 use crate::output::counted;
 
@@ -15,11 +15,16 @@ pub type Edges = BTreeSet<(Id, Id)>;
 const SHORT_ID: usize = 6;
 
 pub struct Graph {
-    /// In order of id.
+    /// Members and leaves, in order of id.
     pub nodes: Vec<Node>,
-    /// Links that either end reports.
+    /// Links between members that either end reports.
     pub links: Edges,
+    /// Links between a leaf and its members.
+    pub attachments: Edges,
     pub shortcuts: Edges,
+    pub joining: Vec<Id>,
+    pub cut_off: Vec<Id>,
+    pub truncated: bool,
     /// A traced path, or nothing.
     pub path: Vec<Id>,
     digits: usize,
@@ -27,24 +32,44 @@ pub struct Graph {
 
 pub struct Node {
     pub id: Id,
+    /// 0 for a leaf.
     pub height: f64,
     pub answered: bool,
+    pub is_leaf: bool,
 }
 
 impl Graph {
     pub fn new(topology: &Topology, path: Vec<Id>) -> Self {
-        let nodes = topology.nodes.iter().map(|member| Node {
-            id: member.id,
-            height: member.height,
-            answered: member.answered,
-        });
-        let edges = |others: fn(&Member) -> &[Id]| {
-            let members = topology.nodes.iter();
-            let pairs = members.flat_map(|node| others(node).iter().map(|&other| (node.id, other)));
-            pairs.collect::<Vec<_>>()
+        let (mut nodes, mut links, mut shortcuts) = (Vec::new(), Vec::new(), Vec::new());
+        let mut add = |node: Node, neighbors: &[Id], far_ends: &[Id]| {
+            links.extend(neighbors.iter().map(|&other| (node.id, other)));
+            shortcuts.extend(far_ends.iter().map(|&other| (node.id, other)));
+            nodes.push(node);
         };
-        let (links, shortcuts) = (edges(|node| &node.neighbors), edges(|node| &node.shortcuts));
-        Self::from_parts(nodes.collect(), &links, &shortcuts, path)
+        for member in &topology.nodes {
+            let node = Node {
+                id: member.id,
+                height: member.height,
+                answered: member.answered,
+                is_leaf: false,
+            };
+            add(node, &member.neighbors, &member.shortcuts);
+        }
+        for leaf in &topology.leaves {
+            let node = Node {
+                id: leaf.id,
+                height: 0.0,
+                answered: leaf.answered,
+                is_leaf: true,
+            };
+            add(node, &leaf.members, &leaf.shortcuts);
+        }
+        Self {
+            joining: topology.joining.clone(),
+            cut_off: topology.cut_off.clone(),
+            truncated: topology.truncated,
+            ..Self::from_parts(nodes, &links, &shortcuts, path)
+        }
     }
 
     pub fn from_parts(
@@ -61,6 +86,13 @@ impl Graph {
         };
         let links = edges(links);
         let shortcuts = &edges(shortcuts) - &links;
+        let is_leaf = |id: &Id| {
+            let found = nodes.binary_search_by_key(id, |node| node.id);
+            found.is_ok_and(|at| nodes[at].is_leaf)
+        };
+        let (attachments, links) = (links.into_iter())
+            .filter(|(a, b)| !(is_leaf(a) && is_leaf(b)))
+            .partition(|(a, b)| is_leaf(a) || is_leaf(b));
         let derived = nodes.windows(2).filter(|pair| pair[0].id.is_derived());
         let shared =
             derived.map(|pair| (pair[0].id.as_u128() ^ pair[1].id.as_u128()).leading_zeros());
@@ -68,10 +100,26 @@ impl Graph {
         Self {
             nodes,
             links,
+            attachments,
             shortcuts,
+            joining: Vec::new(),
+            cut_off: Vec::new(),
+            truncated: false,
             path,
             digits,
         }
+    }
+
+    pub fn members(&self) -> impl Iterator<Item = &Node> {
+        self.nodes.iter().filter(|node| !node.is_leaf)
+    }
+
+    pub fn leaves(&self) -> impl Iterator<Item = &Node> {
+        self.nodes.iter().filter(|node| node.is_leaf)
+    }
+
+    pub fn is_leaf(&self, id: Id) -> bool {
+        self.position(id).is_some_and(|at| self.nodes[at].is_leaf)
     }
 
     pub fn position(&self, id: Id) -> Option<usize> {
@@ -93,22 +141,30 @@ impl Graph {
             .any(|hop| hop == [a, b] || hop == [b, a])
     }
 
-    /// "8 nodes, 11 links, 1 shortcut".
+    /// "8 nodes, 11 links, 1 shortcut", or "8 members, 11 links, 2 leaves".
     pub fn summary(&self) -> String {
+        let leaves = self.leaves().count();
+        let noun = if leaves == 0 { "node" } else { "member" };
         let mut parts = vec![
-            counted(self.nodes.len(), "node"),
+            counted(self.nodes.len() - leaves, noun),
             counted(self.links.len(), "link"),
         ];
+        if leaves > 0 {
+            parts.push(counted(leaves, "leaf"));
+        }
         if !self.shortcuts.is_empty() {
             parts.push(counted(self.shortcuts.len(), "shortcut"));
         }
         parts.join(", ")
     }
+}
 
-    /// Names the nodes that did not answer, if there are any.
-    pub fn silent(&self) -> Option<String> {
-        let silent = self.nodes.iter().filter(|node| !node.answered);
-        let labels: Vec<_> = silent.map(|node| self.label(node.id)).collect();
-        (!labels.is_empty()).then(|| format!("no answer from {}", labels.join(", ")))
+/// The other ends of each node's edges, in order of id.
+pub fn other_ends(edges: &Edges) -> BTreeMap<Id, Vec<Id>> {
+    let mut ends = BTreeMap::<_, Vec<_>>::new();
+    for &(a, b) in edges {
+        ends.entry(a).or_default().push(b);
+        ends.entry(b).or_default().push(a);
     }
+    ends
 }

@@ -1,6 +1,7 @@
 //! `topology`: the whole overlay, as its nodes report it.
 
 mod dot;
+mod gaps;
 mod graph;
 mod scale;
 mod svg;
@@ -8,16 +9,17 @@ mod svg;
 mod tests;
 mod text;
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::Result;
-use laslin_client::Id;
+use laslin_client::{Id, State};
 use serde::Serialize;
 
 use crate::daemon::Daemon;
 use crate::output::{self, Text};
 use crate::{exit, trace, values};
-use graph::{Edges, Graph};
+use graph::{Edges, Graph, other_ends};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -46,10 +48,22 @@ enum Format {
 struct Report {
     nodes: Vec<NodeReport>,
     edges: Vec<[Text<Id>; 2]>,
+    /// Those between members. A leaf lists its own.
     shortcuts: Vec<[Text<Id>; 2]>,
+    leaves: Vec<LeafReport>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     path: Vec<Text<Id>>,
     truncated: bool,
+    complete: bool,
+    gaps: Vec<String>,
+}
+
+#[derive(Serialize)]
+struct LeafReport {
+    id: Text<Id>,
+    members: Vec<Text<Id>>,
+    shortcuts: Vec<Text<Id>>,
+    answered: bool,
 }
 
 #[derive(Serialize)]
@@ -72,35 +86,55 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
         trace::require_reached(&trace, id)?;
         path = trace.path;
     }
-    let topology = client.topology(args.timeout).await?;
-    let graph = Graph::new(&topology, path);
-    if topology.truncated {
-        output::note("the search stopped at its limit of 10,000 nodes; there are more");
+    let mut topology = client.topology(args.timeout).await?;
+    // A daemon from before leaves says only in its status that it has not joined.
+    let status = client.status().await?;
+    if status.role_reason.is_none() && status.state == State::Joining {
+        topology.joining.push(status.id);
     }
-    // The text format lists silent nodes itself. The others usually go to a file, so warn here.
-    if let Some(silent) = graph.silent().filter(|_| !matches!(format, Format::Text)) {
-        output::note(silent);
+    let graph = Graph::new(&topology, path);
+    // The text format lists the gaps itself. The others usually go to a file, so warn here too.
+    if !matches!(format, Format::Text) {
+        gaps::notes(&graph).for_each(output::note);
     }
     match format {
         Format::Text => output::line(text::render(&graph)),
         Format::Dot => output::line(dot::Dot(&graph)),
         Format::Svg => output::line(svg::Svg::new(&graph)),
-        Format::Json => output::json(&report(&graph, topology.truncated)),
+        Format::Json => output::json(&report(&graph)),
     }
 }
 
-fn report(graph: &Graph, truncated: bool) -> Report {
-    let pairs = |edges: &Edges| edges.iter().map(|&(a, b)| [Text(a), Text(b)]).collect();
-    let nodes = graph.nodes.iter().map(|node| NodeReport {
+fn report(graph: &Graph) -> Report {
+    let between_members = |edges: &Edges| {
+        let edges = edges.iter().filter(|&&(a, b)| !graph.is_leaf(a) && !graph.is_leaf(b));
+        edges.map(|&(a, b)| [Text(a), Text(b)]).collect()
+    };
+    let nodes = graph.members().map(|node| NodeReport {
         id: Text(node.id),
         height: node.height,
         answered: node.answered,
     });
+    let (members, shortcuts) = (other_ends(&graph.attachments), other_ends(&graph.shortcuts));
+    let ids = |ends: &BTreeMap<Id, Vec<Id>>, id| {
+        let others = ends.get(&id).into_iter().flatten();
+        others.copied().map(Text).collect()
+    };
+    let leaves = graph.leaves().map(|leaf| LeafReport {
+        id: Text(leaf.id),
+        members: ids(&members, leaf.id),
+        shortcuts: ids(&shortcuts, leaf.id),
+        answered: leaf.answered,
+    });
+    let gaps = gaps::find(graph);
     Report {
         nodes: nodes.collect(),
-        edges: pairs(&graph.links),
-        shortcuts: pairs(&graph.shortcuts),
+        edges: between_members(&graph.links),
+        shortcuts: between_members(&graph.shortcuts),
+        leaves: leaves.collect(),
         path: graph.path.iter().copied().map(Text).collect(),
-        truncated,
+        truncated: graph.truncated,
+        complete: gaps.is_empty(),
+        gaps,
     }
 }

@@ -39,7 +39,7 @@ impl Scale {
 
         // Equal predictions put every link within one unit, which then needs most of the room.
         let mut tops = vec![0.0];
-        for node in &graph.nodes {
+        for node in graph.members() {
             let unit = bounded(node.height) as usize;
             tops.resize(tops.len().max(unit + 1), 0.0);
             tops[unit] += 1.0;

@@ -1,16 +1,19 @@
 //! The overlay as the paper draws it: ids along a line, a bar for each height, and a level line for
-//! each link, at the top of its lower end. Shortcuts hang below the line.
+//! each link, at the top of its lower end. A leaf is a ring on the line, with a curve up to each of its
+//! members. Shortcuts hang below the line.
 
 use std::fmt::{self, Formatter};
 
 use laslin_client::Id;
 
+use super::gaps;
 use super::graph::Graph;
 use super::scale::{LEFT, MARGIN, Scale, TOP};
 use crate::output::{self, counted};
 
 pub const LINK: &str = "#3b82c4";
 pub const SHORTCUT: &str = "#0f9276";
+pub const ATTACHMENT: &str = "#8a63c9";
 pub const PATH: &str = "#e4572e";
 const BAR: &str = "#26364d";
 const INK: &str = "#1b2533";
@@ -67,6 +70,13 @@ impl<'a> Svg<'a> {
                 SHORTCUT,
                 2.0,
                 "6 4",
+            ),
+            (
+                !self.graph.attachments.is_empty(),
+                "leaf's link",
+                ATTACHMENT,
+                1.5,
+                "none",
             ),
             (true, "link", LINK, 2.0, "none"),
         ];
@@ -135,6 +145,29 @@ impl<'a> Svg<'a> {
         writeln!(f, "</g>")
     }
 
+    /// The curve of a link between a leaf and a member, and the y at which it meets the member's bar.
+    fn curve(&self, (a, b): (Id, Id)) -> Option<(String, f64)> {
+        let (leaf, member) = if self.graph.is_leaf(a) { (a, b) } else { (b, a) };
+        let ((x1, base), (x2, top)) = (self.top(leaf)?, self.top(member)?);
+        let y = base - Self::arc_depth(x2 - x1).min(0.8 * (base - top));
+        let curve = format!("M{x1:.1} {base:.1}Q{x1:.1} {y:.1} {x2:.1} {y:.1}");
+        Some((curve, y))
+    }
+
+    fn attachments(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        if self.graph.attachments.is_empty() {
+            return Ok(());
+        }
+        writeln!(
+            f,
+            r#"<g class="attachments" fill="none" stroke="{ATTACHMENT}" stroke-width="1.5">"#
+        )?;
+        for (curve, _) in (self.graph.attachments.iter()).filter_map(|&link| self.curve(link)) {
+            writeln!(f, r#"<path d="{curve}"/>"#)?;
+        }
+        writeln!(f, "</g>")
+    }
+
     /// How far below the labels the arc of a shortcut reaches.
     fn arc_depth(span: f64) -> f64 {
         (2.2 * span.abs().sqrt()).clamp(14.0, 90.0)
@@ -176,23 +209,36 @@ impl<'a> Svg<'a> {
             let (id, height, label) = (node.id, node.height, self.graph.label(node.id));
             let (x, y, width) = (scale.x(position), scale.y(height), scale.bar);
             let traced = self.graph.path.contains(&id);
-            let paint = match node.answered {
-                true => format!(r#"fill="{BAR}""#),
-                false => format!(r##"fill="#fff" stroke="{FAINT}" stroke-dasharray="3 2""##),
+            let paint = match (node.answered, node.is_leaf) {
+                (true, false) => format!(r#"fill="{BAR}""#),
+                (true, true) => format!(r##"fill="#fff" stroke="{ATTACHMENT}" stroke-width="2""##),
+                (false, _) => format!(r##"fill="#fff" stroke="{FAINT}" stroke-dasharray="3 2""##),
             };
-            writeln!(
-                f,
-                r#"<g class="node"><title>node {id}, height {}</title>"#,
-                output::height(height, 3)
-            )?;
-            let (left, tall) = (x - width / 2.0, base - y + 1.0);
-            writeln!(
-                f,
-                r#"<rect x="{left:.1}" y="{:.1}" width="{width:.1}" height="{tall:.1}" rx="1.5" {paint}/>"#,
-                y - 1.0
-            )?;
+            if node.is_leaf {
+                let radius = (width / 2.0).max(3.0);
+                writeln!(f, r#"<g class="leaf"><title>leaf {id}</title>"#)?;
+                writeln!(
+                    f,
+                    r#"<circle cx="{x:.1}" cy="{base:.1}" r="{radius:.1}" {paint}/>"#
+                )?;
+            } else {
+                writeln!(
+                    f,
+                    r#"<g class="node"><title>node {id}, height {}</title>"#,
+                    output::height(height, 3)
+                )?;
+                let (left, tall) = (x - width / 2.0, base - y + 1.0);
+                writeln!(
+                    f,
+                    r#"<rect x="{left:.1}" y="{:.1}" width="{width:.1}" height="{tall:.1}" rx="1.5" {paint}/>"#,
+                    y - 1.0
+                )?;
+            }
             if scale.shows_heights {
-                let brief = output::height(height, 2);
+                let brief = match node.is_leaf {
+                    true => "leaf".to_owned(),
+                    false => output::height(height, 2),
+                };
                 writeln!(
                     f,
                     r#"<text x="{x:.1}" y="{:.1}" font-size="11" text-anchor="middle" fill="{FAINT}">{brief}</text>"#,
@@ -227,6 +273,17 @@ impl<'a> Svg<'a> {
         for hop in self.graph.path.windows(2) {
             let link = (hop[0].min(hop[1]), hop[0].max(hop[1]));
             let ends = self.ends((hop[0], hop[1]));
+            if self.graph.attachments.contains(&link)
+                && let Some(((curve, y), (x, ..))) = self.curve(link).zip(ends)
+            {
+                let climb = arrived.replace(y);
+                let climb = climb.map_or(String::new(), |from| format!("M{x:.1} {from:.1}V{y:.1}"));
+                writeln!(
+                    f,
+                    r#"<path d="{climb}{curve}" fill="none"/>"#
+                )?;
+                continue;
+            }
             let Some((x1, x2, y)) = ends.filter(|_| !self.graph.shortcuts.contains(&link)) else {
                 arrived = None;
                 continue;
@@ -256,7 +313,7 @@ impl<'a> Svg<'a> {
             .then(|| format!("{}: {}", counted(path.len() - 1, "hop"), labels.join(" → ")));
         let columns = ((self.scale.width - 2.0 * MARGIN) / CHARACTER_WIDTH) as usize;
         let mut lines = Vec::new();
-        for note in route.into_iter().chain(self.graph.silent()) {
+        for note in route.into_iter().chain(gaps::notes(self.graph)) {
             let mut line = String::new();
             for word in note.split_inclusive(' ') {
                 if line.chars().count() + word.len() > columns {
@@ -295,6 +352,7 @@ impl fmt::Display for Svg<'_> {
         self.heading(f)?;
         self.axes(f)?;
         self.links(f)?;
+        self.attachments(f)?;
         self.shortcuts(f)?;
         self.nodes(f)?;
         self.path(f)?;

@@ -5,13 +5,15 @@ use laslin_client::Id;
 use super::graph::{Graph, Node};
 use super::scale::{Scale, TOP};
 use super::svg::Svg;
-use super::text;
+use super::{dot, gaps, text};
 
+/// Those of height 0 are leaves.
 fn nodes(nodes: impl IntoIterator<Item = (Id, f64)>) -> Vec<Node> {
     let nodes = nodes.into_iter().map(|(id, height)| Node {
         id,
         height,
         answered: true,
+        is_leaf: height == 0.0,
     });
     nodes.collect()
 }
@@ -67,4 +69,39 @@ fn hostile_heights_stay_inside_the_drawing() {
     );
     assert!(Svg::new(&graph).to_string().len() < 30_000);
     assert!(text::render(&graph).len() < 1000);
+}
+
+#[test]
+fn links_that_the_heights_do_not_call_for_are_named_in_every_format() {
+    let [a, leaf, b, c, d] = [1, 2, 3, 4, 5].map(Id::assigned);
+    let heights = [2.5, 0.0, 1.5, 2.5, 3.5];
+    let graph = |links: &[_]| Graph::from_parts(numbered(&heights), links, &[], vec![]);
+    // Of two equal heights, the greater id is the taller, so 4 hides 5 from 1.
+    let exact = graph(&[(leaf, a), (leaf, b), (a, b), (b, c), (a, c), (c, d)]);
+    assert_eq!(gaps::find(&exact), [""; 0]);
+
+    let mut wrong = graph(&[(a, b), (b, c), (c, d), (b, d)]);
+    let gap = "incomplete: the links are not those that the heights call for: missing 1-4; extra 3-5";
+    for picture in [
+        text::render(&wrong),
+        dot::Dot(&wrong).to_string(),
+        Svg::new(&wrong).to_string(),
+    ] {
+        assert!(picture.contains(gap), "{picture}");
+    }
+    // A silent member may have the links that seem to be missing.
+    wrong.nodes[0].answered = false;
+    assert_eq!(gaps::find(&wrong), ["no answer from 1"]);
+}
+
+#[test]
+fn a_thousand_silent_leaves_and_no_member_make_a_short_note() {
+    let mut graph = Graph::from_parts(numbered(&[0.0; 1000]), &[], &[], vec![]);
+    (graph.nodes.iter_mut()).for_each(|leaf| leaf.answered = false);
+    let gaps = gaps::find(&graph);
+    assert!(gaps[0].ends_with("11, 12 and 988 more"), "{gaps:?}");
+    assert!(text::render(&graph).starts_with("LEAF"));
+    let svg = Svg::new(&graph).to_string();
+    assert_eq!(svg.matches(r#"class="leaf""#).count(), 1000);
+    assert!(!svg.contains("NaN"));
 }

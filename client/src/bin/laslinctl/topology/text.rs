@@ -1,10 +1,11 @@
-//! The overlay for a terminal: a row and a bar for each node.
+//! The overlay for a terminal: a row and a bar for each member, and a row for each leaf.
 
 use std::collections::BTreeMap;
 
 use laslin_client::Id;
 
-use super::graph::{Edges, Graph};
+use super::gaps;
+use super::graph::{Graph, other_ends};
 use crate::{output, trace};
 
 /// The tallest node's bar, in characters.
@@ -12,43 +13,60 @@ const BAR: f64 = 24.0;
 const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
 
 pub fn render(graph: &Graph) -> String {
-    let tallest = graph
-        .nodes
-        .iter()
-        .map(|node| node.height)
-        .fold(1.0, f64::max);
-    let mut neighbors = other_ends(graph, &graph.links);
-    let mut shortcuts = other_ends(graph, &graph.shortcuts);
-    let last_heading = if shortcuts.is_empty() {
-        ""
-    } else {
-        "SHORTCUTS"
-    };
-    let mut rows = vec![["ID", "HEIGHT", "", "NEIGHBORS", last_heading].map(String::from)];
-    for node in &graph.nodes {
-        let eighths = (node.height / tallest * BAR * 8.0) as usize;
-        let full = if node.answered { "█" } else { "░" };
-        rows.push([
-            node.id.to_string(),
-            output::height(node.height, 3),
-            full.repeat(eighths / 8) + EIGHTHS[eighths % 8],
-            neighbors.remove(&node.id).unwrap_or_default().join(" "),
-            shortcuts.remove(&node.id).unwrap_or_default().join(" "),
-        ]);
-    }
-    let mut lines = vec![output::table(&rows), String::new(), graph.summary()];
-    lines.extend(graph.silent());
+    let tables = [
+        graph.members().next().map(|_| members(graph)),
+        graph.leaves().next().map(|_| leaves(graph)),
+    ];
+    let mut lines: Vec<_> = tables.into_iter().flatten().map(|it| it + "\n").collect();
+    lines.push(graph.summary());
+    lines.extend(gaps::notes(graph));
     if !graph.path.is_empty() {
         lines.push(format!("path {}", trace::describe(&graph.path)));
     }
     lines.join("\n")
 }
 
-fn other_ends(graph: &Graph, edges: &Edges) -> BTreeMap<Id, Vec<String>> {
-    let mut ends = BTreeMap::<_, Vec<_>>::new();
-    for &(a, b) in edges {
-        ends.entry(a).or_default().push(graph.label(b));
-        ends.entry(b).or_default().push(graph.label(a));
+fn members(graph: &Graph) -> String {
+    let tallest = graph.members().map(|node| node.height).fold(1.0, f64::max);
+    let (neighbors, shortcuts) = (other_ends(&graph.links), other_ends(&graph.shortcuts));
+    let mut rows = vec![["ID", "HEIGHT", "", "NEIGHBORS", "SHORTCUTS"].map(String::from)];
+    for node in graph.members() {
+        let eighths = (node.height / tallest * BAR * 8.0) as usize;
+        let full = if node.answered { "█" } else { "░" };
+        rows.push([
+            node.id.to_string(),
+            output::height(node.height, 3),
+            full.repeat(eighths / 8) + EIGHTHS[eighths % 8],
+            labels(graph, &neighbors, node.id),
+            labels(graph, &shortcuts, node.id),
+        ]);
     }
-    ends
+    table(rows)
+}
+
+fn leaves(graph: &Graph) -> String {
+    let (members, shortcuts) = (other_ends(&graph.attachments), other_ends(&graph.shortcuts));
+    let mut rows = vec![["LEAF", "MEMBERS", "SHORTCUTS"].map(String::from)];
+    rows.extend(graph.leaves().map(|leaf| {
+        [
+            leaf.id.to_string(),
+            labels(graph, &members, leaf.id),
+            labels(graph, &shortcuts, leaf.id),
+        ]
+    }));
+    table(rows)
+}
+
+/// The last column loses its heading if it is empty.
+fn table<const N: usize>(mut rows: Vec<[String; N]>) -> String {
+    if rows[1..].iter().all(|row| row[N - 1].is_empty()) {
+        rows[0][N - 1].clear();
+    }
+    output::table(&rows)
+}
+
+fn labels(graph: &Graph, ends: &BTreeMap<Id, Vec<Id>>, id: Id) -> String {
+    let others = ends.get(&id).into_iter().flatten();
+    let labels: Vec<_> = others.map(|&other| graph.label(other)).collect();
+    labels.join(" ")
 }
