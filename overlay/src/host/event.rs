@@ -61,7 +61,8 @@ pub enum Event {
         sent: Hello,
         /// The peer's hello.
         received: Hello,
-        /// What the peer's hello said of our address.
+        /// What the peer's hello said of our address. It counts only from a member that we dialed. A
+        /// driver that sends [`Event::Observed`] may leave it out.
         observed: Option<Observed>,
         /// The `Dial` or `Punch` that made the link, if any did.
         dial: Option<DialId>,
@@ -101,6 +102,8 @@ pub enum Event {
     Predict(i64),
     /// The host's own addresses changed.
     Addresses(Arc<[Address]>),
+    /// Replaces what the host knows of its outside addresses. A new site counts as a change of address.
+    Observed(Observed),
     /// Bytes originated for each destination since the last report; about once a second.
     Traffic(Vec<(Id, u64)>),
     /// Leave the overlay.

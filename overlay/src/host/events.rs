@@ -108,6 +108,7 @@ impl Host {
             Event::DialedBack { nonce, address } => self.on_dialed_back(nonce, address),
             Event::Predict(prediction) => self.predict(prediction),
             Event::Addresses(addresses) => self.on_addresses(addresses),
+            Event::Observed(observed) => self.on_observed(observed),
             Event::Traffic(report) => {
                 self.on_traffic(&report);
                 self.tell_node(crate::Event::Traffic(report));
@@ -196,6 +197,15 @@ impl Host {
         let own = self.table.shortcuts.iter();
         let own = own.filter_map(|&(_, link)| Some((link, &self.links.get(link)?.peer)));
         by_id(self.node.iter().flat_map(Node::shortcuts).chain(own))
+    }
+
+    /// Whether a link is a shortcut between two leaves at different sites, which took a punch to make.
+    pub fn is_punched(&self, link: LinkId) -> bool {
+        let pair = self
+            .links
+            .get(link)
+            .and_then(|it| self.pairs.get(&it.peer.id));
+        pair.is_some_and(|pair| pair.link == Some(link) && pair.needs_punch)
     }
 
     /// The leaves that are linked to this member, in id order. Newcomers are left out.

@@ -7,6 +7,9 @@
 //! [`Host`] finds out which it is, runs a [`Node`](crate::Node) while it is a member, serves leaves, and
 //! decides when to punch through routers. It is driven like a node, and has no I/O either.
 //!
+//! This module is not covered by the crate's promise of a stable interface: its types may change in any
+//! release.
+//!
 //! ```
 //! use laslin_overlay::host::{Action, Config, Host, Role};
 //! use laslin_overlay::{Address, Id, Time, limits};

@@ -161,16 +161,28 @@ impl Host {
         }
     }
 
+    pub(crate) fn on_observed(&mut self, observed: Observed) {
+        let site = observed.site.clone();
+        if (self.observed.replace(observed)).is_some_and(|old| old.site != site) {
+            self.on_moved();
+        }
+    }
+
     pub(crate) fn on_addresses(&mut self, addresses: Arc<[Address]>) {
         if addresses != self.config.node.addresses {
             self.config.node.addresses = addresses;
-            self.proven_address = None;
-            self.lessons = Lessons::default();
-            self.search.rounds.at = self.clock.now;
-            self.uplinks.anchor_dials = [None; 2];
-            self.advertise();
-            self.try_again_soon();
+            self.on_moved();
         }
+    }
+
+    /// Forgets what held at the old address.
+    fn on_moved(&mut self) {
+        self.proven_address = None;
+        self.lessons = Lessons::default();
+        self.search.rounds.at = self.clock.now;
+        self.uplinks.anchor_dials = [None; 2];
+        self.advertise();
+        self.try_again_soon();
     }
 
     fn try_again_soon(&mut self) {

@@ -110,7 +110,9 @@ impl Host {
             flow.stage == Stage::None && flow.worth() >= price && pair.retry.at <= self.clock.now;
 
         let site = self.observed.as_ref().map(|observed| &observed.site);
-        if offer.leaf && site.is_some() && site == offer.site.as_ref() {
+        let same_site = site.is_some() && site == offer.site.as_ref();
+        pair.needs_punch = offer.leaf && self.node.is_none() && !same_site;
+        if offer.leaf && same_site {
             self.lan_peers.retain(|peer| peer.id != offer.peer.id);
             if self.lan_peers.len() == MAX_LAN_PEERS {
                 self.lan_peers.remove(0);

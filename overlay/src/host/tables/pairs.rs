@@ -9,6 +9,8 @@ use crate::{Address, LinkId, Time};
 pub struct Pair {
     /// The peer's observed and local addresses, once it has told them.
     pub addresses: Option<Arc<[Address]>>,
+    /// Both ends are leaves, and they are not behind one router.
+    pub needs_punch: bool,
     /// We said that we are willing, so one `Punch` message may make us dial.
     pub invited: bool,
     /// When our half of a punch is due.
@@ -24,6 +26,7 @@ impl Default for Pair {
     fn default() -> Self {
         Self {
             addresses: None,
+            needs_punch: false,
             invited: false,
             punch_at: None,
             until: Time::ZERO,
