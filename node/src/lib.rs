@@ -51,6 +51,7 @@ mod learning;
 mod handle;
 
 pub use bytes::Bytes;
+pub use laslin_overlay::host::{Reason, Role, RoleSetting};
 pub use laslin_overlay::{Height, Id, ParseIdError, State};
 
 pub use error::{Error, ErrorKind, Refusal};

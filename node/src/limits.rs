@@ -45,7 +45,7 @@ pub const PENDING_CONNECTIONS: usize = 128;
 /// Inbound connections that have not brought a hello. Past this, the oldest gives way.
 pub const PENDING_HELLOS: usize = 128;
 /// Inbound connections of every kind: a backstop above the link limit and the two before.
-pub const INBOUND_CONNECTIONS: usize = 512;
+pub const INBOUND_CONNECTIONS: usize = 2048;
 /// A link, identify and ping in each direction, and room for other implementations' habits.
 pub const CONNECTION_STREAMS: usize = 8;
 /// How long a closing link may take to hand over its last frames.
@@ -64,6 +64,10 @@ pub const ALL_LINK_QUEUES: usize = 24 * MIB;
 pub const CONTROL_QUEUE: usize = 512 * KIB;
 /// Source and destination pairs queued apart on one link; more share a queue.
 pub const LINK_FLOWS: usize = 256;
+/// The gap between the datagrams that keep a router's UDP mapping. Many forget one after 30 s.
+pub const MAPPING_REFRESH: Duration = Duration::from_secs(20);
+/// The first and longest gap between two questions to a member about that mapping.
+pub const MAPPING_CHECKS: (Duration, Duration) = (Duration::from_secs(5), Duration::from_secs(600));
 /// Dead-end notices, traces and descriptions that a node answers in a second.
 pub const ANSWERS_PER_SECOND: u32 = 2000;
 

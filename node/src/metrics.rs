@@ -69,6 +69,8 @@ pub struct Metrics {
     pub hints_throttled: Counter,
     pub prediction_failures: Counter,
     pub plans_published: Counter,
+    pub role_changes: Counter,
+    pub punches_failed: Counter,
     pub hops: Histogram,
     dropped: ByReason,
     rejected: ByReason,
@@ -92,6 +94,8 @@ impl Default for Metrics {
             hints_throttled: Counter::default(),
             prediction_failures: Counter::default(),
             plans_published: Counter::default(),
+            role_changes: Counter::default(),
+            punches_failed: Counter::default(),
             hops: Histogram::new([1, 2, 3, 4, 6, 8, 12, 16, 24, 32].map(f64::from)),
             dropped: at_zero(Dropped::LABELS),
             rejected: at_zero(Rejected::LABELS),
@@ -161,6 +165,8 @@ impl Metrics {
                 "Plans that this planner put in force",
                 &self.plans_published,
             ),
+            ("role_changes", "Times that the node took a role", &self.role_changes),
+            ("punches_failed", "Attempts at a direct link through routers that failed", &self.punches_failed),
         ] {
             registry.register(name, help, counter.clone());
         }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use laslin_overlay::Id;
+use laslin_overlay::host::RoleSetting;
 use laslin_overlay::limits::{
     DEFAULT_SHORTCUT_THRESHOLD, MAX_ADDRESSES, MAX_BOOTSTRAP, MAX_SHORTCUTS,
 };
@@ -26,6 +27,7 @@ pub struct Builder {
     pub(super) listen: Vec<Endpoint>,
     pub(super) advertise: Vec<Endpoint>,
     pub(super) bootstrap: Vec<Endpoint>,
+    pub(super) role: RoleSetting,
     pub(super) network_key: Option<Secret>,
     pub(super) prediction: Option<Source>,
     pub(super) prediction_refresh: Duration,
@@ -67,6 +69,7 @@ impl Default for Builder {
             listen: Vec::new(),
             advertise: Vec::new(),
             bootstrap: Vec::new(),
+            role: RoleSetting::Auto,
             network_key: None,
             prediction: None,
             prediction_refresh: Duration::from_secs(60),
@@ -97,7 +100,8 @@ impl Builder {
         }
     }
 
-    /// Adds addresses to listen on. With none, the node listens on TCP port 7420 of all interfaces.
+    /// Adds addresses to listen on. With none, the node listens on port 7420 of all interfaces: on
+    /// TCP, and on QUIC if the UDP port is free.
     pub fn listen(mut self, endpoints: impl IntoIterator<Item = Endpoint>) -> Self {
         self.listen.extend(endpoints);
         self
@@ -113,6 +117,12 @@ impl Builder {
     pub fn bootstrap(mut self, endpoints: impl IntoIterator<Item = Endpoint>) -> Self {
         self.bootstrap.extend(endpoints);
         self
+    }
+
+    /// Whether the node is in the skip list or hangs from it. By default it finds out whether it
+    /// can be dialed, and is a leaf if not.
+    pub fn role(self, role: RoleSetting) -> Self {
+        Self { role, ..self }
     }
 
     /// Joins the private network of this key.

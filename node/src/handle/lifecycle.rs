@@ -4,7 +4,8 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use laslin_overlay::{Address, Event, Id, Stop};
+use laslin_overlay::host::Event;
+use laslin_overlay::{Address, Id, Stop};
 use libp2p::PeerId;
 use tokio::sync::{mpsc, watch};
 use tokio::time::{sleep, timeout};
@@ -99,10 +100,11 @@ impl Running {
 
     async fn follow_addresses(&self) {
         let mut advertised = self.advertised.clone();
-        log_addresses(&self.snapshot.borrow().me.addresses);
+        let mut known = self.snapshot.borrow().me.addresses.clone();
+        log_addresses(&known);
         while advertised.changed().await.is_ok() {
             let addresses = addresses(&advertised.borrow(), self.key);
-            if addresses != self.snapshot.borrow().me.addresses {
+            if addresses != std::mem::replace(&mut known, addresses.clone()) {
                 log_addresses(&addresses);
                 let _ = self.events.send(Event::Addresses(addresses)).await;
             }
@@ -191,7 +193,7 @@ impl Running {
 pub fn addresses(endpoints: &[Endpoint], key: PeerId) -> Arc<[Address]> {
     endpoints
         .iter()
-        .map(|endpoint| Address::new(&endpoint.clone().with_key(Some(key)).to_string()))
+        .map(|endpoint| endpoint.clone().with_key(Some(key)).to_address())
         .collect()
 }
 

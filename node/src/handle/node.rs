@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures::{Stream, stream};
-use laslin_overlay::{Event, Id, State, clamp_prediction};
+use laslin_overlay::host::Event;
+use laslin_overlay::{Id, State, clamp_prediction};
 use libp2p::PeerId;
 use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
@@ -17,13 +18,14 @@ use super::lifecycle::StopError;
 use super::status::{LinkStatus, Status};
 use crate::error::Error;
 use crate::learning::{Flow, Predictor, Traffic};
-use crate::routing::{Journal, Router, Snapshot, Topology, Trace, survey};
+use crate::routing::{Connector, Journal, Router, Snapshot, Topology, Trace, survey};
 use crate::services::message::{self, Receipt, Receiver, SendOptions, Subscription};
 use crate::services::request::{self, Answer, Server};
 use crate::services::stream::ByteStream;
 use crate::services::tunnel::{self, Access, Listener};
 use crate::services::{check, context::Context};
 use crate::session::{Ping, Sessions};
+use crate::wire::Endpoint;
 
 /// A running node. Clones are cheap, and share it.
 ///
@@ -39,6 +41,7 @@ pub(super) struct Handle {
     pub events: mpsc::Sender<Event>,
     pub snapshot: watch::Receiver<Snapshot>,
     pub journal: Arc<Journal>,
+    pub connector: Arc<Connector>,
     pub router: Arc<Router>,
     pub sessions: Arc<Sessions>,
     pub services: Arc<Services>,
@@ -96,11 +99,14 @@ impl Node {
         let now = self.0.snapshot.borrow().clone();
         let provenance = self.0.predictor.provenance();
         let (inbox_messages, inbox_bytes) = services.inbox.size();
-        let addresses = now.me.addresses.iter();
+        let sighting = *self.0.connector.outside.sighting.borrow();
+        let links = |links| LinkStatus::of(links, &now.punched, router);
         Status {
             id: now.me.id,
             peer_id: key.to_string(),
             state: now.state,
+            role: now.role,
+            reason: now.reason,
             problem: self.0.journal.problem(),
             height: now.me.height,
             prediction: now.me.height.prediction(),
@@ -108,11 +114,11 @@ impl Node {
             prediction_age: provenance.confirmed.elapsed(),
             prediction_error: provenance.error,
             max_height: self.0.max_height,
-            addresses: addresses
-                .filter_map(|address| address.as_str().parse().ok())
-                .collect(),
-            neighbors: LinkStatus::of(&now.neighbors, router),
-            shortcuts: LinkStatus::of(&now.shortcuts, router),
+            addresses: Endpoint::from_addresses(&now.me.addresses),
+ outside_address: sighting.filter(|it| it.translated).map(|it| it.ip.to_string()),
+            neighbors: links(&now.neighbors),
+            shortcuts: links(&now.shortcuts),
+            leaves: links(&now.leaves),
             links: router.links().len() as u32,
             sessions: self.0.sessions.count(),
             inbox_messages,

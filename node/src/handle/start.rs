@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use laslin_overlay::host::{self, Host};
 use laslin_overlay::{Address, Config, Id, Time};
 use tokio::sync::{mpsc, watch};
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -14,7 +15,7 @@ use super::node::{Handle, Node};
 use crate::identity::Identity;
 use crate::learning::{Advised, Planner, Predictor, Source, Traffic, warn_if_clamped};
 use crate::metrics::Metrics;
-use crate::routing::{Connector, EVENT_QUEUE, Journal, Links, Membership, Router, Snapshot};
+use crate::routing::{Connector, EVENT_QUEUE, Journal, Links, Membership, Outside, Router, Snapshot};
 use crate::services::context::Context;
 use crate::services::message::Inbox;
 use crate::session::{Arrivals, Sessions};
@@ -23,6 +24,7 @@ use crate::tasks::Tasks;
 use crate::underlay::link::handshake::Credentials;
 use crate::underlay::tls::Tls;
 use crate::underlay::transport::{Connection, Transport};
+use crate::wire::Endpoint;
 
 /// A node that holds its data directory and its ports, and has spoken to no one yet. Made by
 /// [`Builder::bind`]. Dropping it frees them, and loses nothing.
@@ -140,12 +142,13 @@ impl Bound {
             slow,
             snapshot.clone(),
         );
-        let connector = Connector {
+        let connector = Arc::new(Connector {
+            outside: Outside::new(transport.clone(), key, !settings.advertise.is_empty()),
             transport,
             credentials,
             links,
             tasks: tasks.clone(),
-        };
+        });
         let sessions = Sessions::start(
             &identity,
             tls,
@@ -190,7 +193,7 @@ impl Bound {
             leave: leave.clone(),
             tasks,
         };
-        let outcome = running.spawn(Membership::new(machine, publish, connector).run(
+        let outcome = running.spawn(Membership::new(machine, publish, connector.clone()).run(
             event_queue,
             slow_links,
             inbound,
@@ -202,6 +205,7 @@ impl Bound {
             events,
             snapshot,
             journal,
+            connector,
             router,
             sessions,
             services,
@@ -214,13 +218,12 @@ impl Bound {
         Ok(Node(Arc::new(handle)))
     }
 
-    fn state_machine(&self, addresses: Arc<[Address]>) -> laslin_overlay::Node {
+    fn state_machine(&self, addresses: Arc<[Address]>) -> Host {
         let (settings, prediction) = (&self.settings, self.prediction.unwrap_or(1));
         warn_if_clamped(prediction, settings.max_height);
         if !self.id.is_derived() && settings.network_key.is_none() {
             warn!("any host can claim an assigned id in an open network; use --network-key-file");
         }
-        let bootstrap = settings.bootstrap.iter();
         let config = Config {
             id: self.id,
             fraction: self.identity.fraction,
@@ -228,9 +231,7 @@ impl Bound {
             max_height: settings.max_height,
             run: rand::random(),
             addresses,
-            bootstrap: bootstrap
-                .map(|endpoint| Address::new(&endpoint.to_string()))
-                .collect(),
+            bootstrap: settings.bootstrap.iter().map(Endpoint::to_address)                .collect(),
             contacts: self
                 .store
                 .as_ref()
@@ -239,7 +240,9 @@ impl Bound {
             shortcut_threshold: settings.shortcut_threshold,
             seed: rand::random(),
         };
-        laslin_overlay::Node::new(config, Time::ZERO)
+        let mut config = host::Config::new(config);
+        config.role = settings.role;
+        Host::new(config, Time::ZERO)
     }
 }
 

@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use laslin_overlay::host::{Reason, Role};
 use laslin_overlay::{Height, Id, LinkId, Peer, State};
 
 use crate::routing::Router;
@@ -18,6 +19,10 @@ pub struct Status {
     pub peer_id: String,
     /// Whether it is part of an overlay.
     pub state: State,
+    /// Whether it is in the skip list, or hangs from it.
+    pub role: Role,
+    /// Why it has that role.
+    pub reason: Reason,
     /// Why it is still joining, or is alone although it remembers other members.
     pub problem: Option<String>,
     /// The prediction plus the node's random fraction.
@@ -34,10 +39,14 @@ pub struct Status {
     pub max_height: u32,
     /// What others give to [`Builder::bootstrap`](crate::Builder::bootstrap).
     pub addresses: Vec<Endpoint>,
-    /// Its neighbors in the skip list network, in order of id.
+    /// The IP address that members see it come from, if that is not its own: it is then behind NAT.
+    pub outside_address: Option<String>,
+    /// Its neighbors in the skip list network, or the members that a leaf hangs from, in order of id.
     pub neighbors: Vec<LinkStatus>,
     /// Its extra links for heavy traffic, in order of id.
     pub shortcuts: Vec<LinkStatus>,
+    /// The leaves that hang from it, in order of id.
+    pub leaves: Vec<LinkStatus>,
     /// Open links of every kind, including those that are about to close.
     pub links: u32,
     /// End-to-end sessions, in both directions.
@@ -60,6 +69,8 @@ pub struct LinkStatus {
     pub height: Height,
     /// The other end of the connection, as a multiaddress.
     pub address: String,
+    /// Whether it was made by both ends dialing at once, through their routers.
+    pub punched: bool,
     /// The last measured round trip, once there is one.
     pub round_trip: Option<Duration>,
     /// Bytes written, frames of every kind included.
@@ -70,8 +81,9 @@ pub struct LinkStatus {
 
 impl LinkStatus {
     /// The status of `links`. One that has only just ended has no address and no counts.
-    pub(super) fn of(links: &[(LinkId, Peer)], router: &Router) -> Vec<Self> {
+    pub(super) fn of(links: &[(LinkId, Peer)], punched: &[LinkId], router: &Router) -> Vec<Self> {
         let status = |(link, peer): &(LinkId, Peer)| {
+            let punched = punched.contains(link);
             let link = router.link(*link);
             let link = link.as_deref();
             let address = link.map_or(String::new(), |link| link.address.to_string());
@@ -79,6 +91,7 @@ impl LinkStatus {
                 id: peer.id,
                 height: peer.height,
                 address: address.split("/p2p/").next().unwrap_or_default().into(),
+                punched,
                 round_trip: link
                     .map(|link| link.round_trip())
                     .filter(|time| !time.is_zero()),
@@ -92,7 +105,7 @@ impl LinkStatus {
 
 impl Status {
     /// The name, help text and value of each gauge.
-    pub(super) fn gauges(&self) -> [(&'static str, &'static str, f64); 10] {
+    pub(super) fn gauges(&self) -> [(&'static str, &'static str, f64); 13] {
         [
             (
                 "joined",
@@ -125,6 +138,9 @@ impl Status {
                 "Links that are shortcuts",
                 self.shortcuts.len() as f64,
             ),
+            ("member", "1 while the node is in the skip list, and 0 on a leaf", f64::from(self.role.is_member())),
+            ("leaves", "Leaves that hang from this node", self.leaves.len() as f64),
+            ("punched_links", "Shortcuts that were punched through routers", self.shortcuts.iter().filter(|link| link.punched).count() as f64),
             ("sessions", "End-to-end sessions", self.sessions as f64),
             (
                 "inbox_messages",

@@ -4,7 +4,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use laslin_overlay::{Event, Id, State, clamp_prediction};
+use laslin_overlay::host::Event;
+use laslin_overlay::{Id, State, clamp_prediction};
 use parking_lot::Mutex;
 use tokio::sync::{Semaphore, mpsc, watch};
 use tokio::time::{sleep, timeout};

@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use laslin_overlay::{Event, Id};
+use laslin_overlay::Id;
+use laslin_overlay::host::Event;
 use laslin_planner::live::Counts;
 use parking_lot::Mutex;
 use tokio::sync::{Notify, mpsc};

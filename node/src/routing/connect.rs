@@ -5,19 +5,21 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use laslin_overlay::limits::MAX_DIAL_TIME;
-use laslin_overlay::{Address, DialFailure, DialId, Event};
+use laslin_overlay::host::{self, Event};
+use laslin_overlay::{Address, DialFailure, DialId, Id};
 use tokio::sync::oneshot;
 use tokio::time::timeout;
 use tracing::debug_span;
 
 use super::links::Links;
+use super::outside::Outside;
 use crate::limits;
 use crate::metrics::Rejected;
 use crate::tasks::Tasks;
-use crate::underlay::link::handshake::{Credentials, HandshakeError, Role};
-use crate::underlay::transport::{Connection, Transport};
+use crate::underlay::link::handshake::{self, Credentials, Greeting, HandshakeError, Role};
+use crate::underlay::transport::{Approach, Connection, Transport};
 use crate::wire::Endpoint;
-use crate::wire::link::Hello;
+use crate::wire::link::{DialBack, Hello};
 
 /// Inbound handshakes under way, the oldest first. Dropping an entry ends its handshake, so that
 /// strangers who say nothing cannot keep others out.
@@ -28,6 +30,7 @@ pub struct Connector {
     pub transport: Transport,
     pub credentials: Credentials,
     pub links: Links,
+    pub outside: Outside,
     pub tasks: Tasks,
 }
 
@@ -36,46 +39,48 @@ fn handshake_time(connection: &Connection) -> Duration {
     limits::DIAL_TIMEOUT + 8 * connection.round_trip
 }
 
+const NO_ANSWER: &str = "it does not answer";
+
 impl Connector {
-    pub fn dial(self: &Arc<Self>, dial: DialId, addresses: &[Address], hello: Hello) {
-        let endpoints: Vec<Endpoint> = addresses
-            .iter()
-            .filter_map(|address| address.as_str().parse().ok())
-            .collect();
+    pub fn dial(self: &Arc<Self>, dial: DialId, addresses: &[Address], approach: Approach, sent: host::Hello) {
+        let endpoints = Endpoint::from_addresses(addresses);
         let this = self.clone();
-        self.tasks
-            .spawn(debug_span!("link", dial = dial.0), async move {
-                let outcome = timeout(MAX_DIAL_TIME, this.open(&endpoints, hello)).await;
-                let failure = match outcome.unwrap_or_else(|_| Err("it does not answer".into())) {
-                    Ok(Some((connection, hello))) => {
-                        return this.links.run(connection, hello, Some(dial)).await;
-                    }
-                    Ok(None) => DialFailure::Itself,
-                    Err(reason) => {
-                        this.links.journal.dial_failed(&endpoints, &reason);
-                        DialFailure::Unreachable
-                    }
-                };
-                this.links.report(Event::DialFailed { dial, failure }).await;
-            });
+        self.tasks.spawn(debug_span!("link", dial = dial.0), async move {
+            // Boxed, so that the task does not hold its room for as long as the link lasts.
+            let open = Box::pin(this.open(&endpoints, approach, sent.clone().into()));
+            let outcome = timeout(MAX_DIAL_TIME, open).await;
+            let failure = match outcome.unwrap_or_else(|_| Err(NO_ANSWER.into())) {
+                Ok(Some((connection, received))) => {
+                    return this.run(connection, sent, received, Some(dial)).await;
+                }
+                Ok(None) => DialFailure::Itself,
+                Err(reason) => {
+                    this.links.journal.dial_failed(&endpoints, &reason);
+                    DialFailure::Unreachable
+                }
+            };
+            this.links.report(Event::DialFailed { dial, failure }).await;
+        });
     }
 
     /// `None` if the endpoints lead back to this daemon.
     async fn open(
         &self,
         endpoints: &[Endpoint],
+        approach: Approach,
         hello: Hello,
     ) -> Result<Option<(Connection, Hello)>, String> {
-        let mut connection = self.transport.dial(endpoints).await?;
+        let mut connection = self.transport.dial(endpoints, approach).await?;
         let time = handshake_time(&connection);
-        let handshake = self
-            .credentials
-            .shake_hands(&mut connection, Role::Dialer, hello);
-        match timeout(time, handshake)
-            .await
-            .map_err(|_| "it does not answer")?
-        {
-            Ok(hello) => Ok(Some((connection, hello))),
+        let handshake = self.credentials.shake_hands(&mut connection, Role::Dialer, hello);
+        match timeout(time, handshake).await.map_err(|_| NO_ANSWER)? {
+            Ok(Greeting::Hello(hello)) => {
+                if let Some(sighting) = self.outside.read(&connection, &hello) {
+                    self.outside.record(sighting);
+                }
+                Ok(Some((connection, hello)))
+            }
+            Ok(Greeting::DialBack(_)) => Err("it sent no hello".into()),
             Err(HandshakeError::Itself) => Ok(None),
             Err(error) => {
                 self.links.journal.count(&error);
@@ -84,10 +89,37 @@ impl Connector {
         }
     }
 
+    /// Reads the hello of whichever daemon answers, and makes no link.
+    pub async fn visit(&self, endpoints: &[Endpoint], approach: Approach) -> Result<(Connection, Hello), String> {
+        let mut connection = self.transport.dial(endpoints, approach).await?;
+        let time = handshake_time(&connection);
+        let hello = timeout(time, self.credentials.visit(&mut connection)).await;
+        let hello = hello.map_err(|_| NO_ANSWER)?.map_err(|error| error.to_string())?;
+        Ok((connection, hello))
+    }
+
+    /// Brings `nonce` to the host `to`, if that answers at one of the addresses.
+    pub fn dial_back(self: &Arc<Self>, dial: DialId, to: Id, addresses: &[Address], nonce: u64) {
+        let endpoints = Endpoint::from_addresses(addresses);
+        let this = self.clone();
+        self.tasks.spawn(debug_span!("dial-back", %to), async move {
+            let deliver = async {
+                let (mut connection, hello) = this.visit(&endpoints, Approach::Unsolicited).await.ok()?;
+                let address = connection.endpoint().filter(|_| hello.peer.id == to && hello.role.is_some())?;
+                handshake::deliver(&mut connection, DialBack { nonce, address }).await.ok()
+            };
+            let event = match timeout(MAX_DIAL_TIME, deliver).await {
+                Ok(Some(())) => Event::DialBackDelivered { dial },
+                _ => Event::DialFailed { dial, failure: DialFailure::Unreachable },
+            };
+            this.links.report(event).await;
+        });
+    }
+
     pub fn accept(
         self: &Arc<Self>,
         mut connection: Connection,
-        hello: Hello,
+        sent: host::Hello,
         handshakes: &mut Handshakes,
     ) {
         handshakes.retain(|handshake| !handshake.is_closed());
@@ -101,19 +133,33 @@ impl Connector {
             debug_span!("link", from = %connection.address),
             async move {
                 let time = handshake_time(&connection).min(MAX_DIAL_TIME);
-                let handshake =
-                    this.credentials
-                        .shake_hands(&mut connection, Role::Listener, hello);
+                let hello = Hello { observed: connection.endpoint(), ..sent.clone().into() };
+                let handshake = Box::pin(this.credentials.shake_hands(&mut connection, Role::Listener, hello));
                 let outcome = tokio::select! {
                     outcome = timeout(time, handshake) => outcome,
                     _ = displaced => return this.links.journal.metrics.rejected(Rejected::Crowded),
                 };
                 match outcome {
-                    Ok(Ok(hello)) => this.links.run(connection, hello, None).await,
+                    Ok(Ok(Greeting::Hello(received))) => this.run(connection, sent, received, None).await,
+                    Ok(Ok(Greeting::DialBack(DialBack { nonce, address }))) => {
+                        let address = address.to_address();
+                        this.links.report(Event::DialedBack { nonce, address }).await
+                    }
                     Ok(Err(error)) => this.links.journal.turned_away(&connection.address, &error),
                     Err(_) => this.links.journal.metrics.rejected(Rejected::Silent),
                 }
             },
         );
+    }
+
+    async fn run(&self, connection: Connection, sent: host::Hello, received: Hello, dial: Option<DialId>) {
+        let peer = connection.peer();
+        let moved = async {
+            match peer {
+                Some(peer) => self.transport.route_lost(peer).await,
+                None => std::future::pending().await,
+            }
+        };
+        self.links.run(connection, sent, received, dial, moved).await;
     }
 }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use laslin_overlay::limits::MAX_BOOTSTRAP;
+use laslin_overlay::host::{self, Role};
+use laslin_overlay::limits::{MAX_BOOTSTRAP, MAX_LEAVES};
 use laslin_overlay::{Id, Note, Offense, State};
 use libp2p::Multiaddr;
 use parking_lot::Mutex;
@@ -67,24 +68,22 @@ impl Journal {
         let Some(address) = endpoints.first().map(Endpoint::to_string) else {
             return;
         };
-        let Snapshot {
-            state, unreached, ..
-        } = *self.snapshot.borrow();
+        let Snapshot { state, unreached, .. } = *self.snapshot.borrow();
         if state != State::Joining && unreached == 0 {
             return debug!("cannot link with {address}: {reason}");
         }
+        self.obstacle(address, reason);
+    }
+
+    /// Remembers why there is no link with `peer`, and logs it unless it is the same as last time.
+    fn obstacle(&self, peer: String, reason: &str) {
         let mut obstacles = self.obstacles.lock();
-        if obstacles
-            .iter()
-            .any(|known| known.0 == address && known.1 == reason)
-        {
+        if obstacles.iter().any(|known| known.0 == peer && known.1 == reason) {
             return;
         }
-        self.warnings.warn(format_args!(
-            "cannot link with {address}: {reason}; still trying"
-        ));
-        obstacles.retain(|known| known.0 != address);
-        obstacles.insert(0, (address, reason.to_owned()));
+        self.warnings.warn(format_args!("cannot link with {peer}: {reason}; still trying"));
+        obstacles.retain(|known| known.0 != peer);
+        obstacles.insert(0, (peer, reason.to_owned()));
         obstacles.truncate(4 * MAX_BOOTSTRAP);
     }
 
@@ -120,6 +119,7 @@ impl Journal {
     pub(super) fn link_ended(&self, node: Id, end: &End) {
         match end {
             End::Closed => debug!("the link to {node} closed"),
+            End::Moved => debug!("the link to {node} ended with this host's old address"),
             End::Silent => {
                 self.metrics.rejected(Rejected::Silent);
                 self.warnings
@@ -133,7 +133,33 @@ impl Journal {
         }
     }
 
-    pub(super) fn note(&self, note: Note) {
+    pub(super) fn note(&self, note: host::Note) {
+        match note {
+            host::Note::Overlay(note) => self.overlay_note(note),
+            host::Note::RoleChanged(role, reason) => {
+                self.metrics.role_changes.inc();
+                match role {
+                    Role::Newcomer => info!("starting over as a newcomer: {reason}"),
+                    _ if role.is_member() => info!("this node is a member: {reason}"),
+                    _ => info!("this node is a leaf: {reason}"),
+                }
+            }
+            host::Note::LeafAttached(node) => info!(%node, "new leaf"),
+            host::Note::LeafDetached(node) => info!(%node, "no longer a leaf of this node"),
+            host::Note::LeafTurnedAway(node) => {
+                self.metrics.rejected(Rejected::Crowded);
+                self.warnings.warn(format_args!("turned away the leaf {node}: {}", full()));
+            }
+            host::Note::MemberFull(node) => self.obstacle(format!("the member {node}"), &full()),
+            host::Note::PunchFailed(node) => {
+                self.metrics.punches_failed.inc();
+                info!(%node, "found no direct way through the routers; traffic stays on the overlay");
+            }
+            _ => {}
+        }
+    }
+
+    fn overlay_note(&self, note: Note) {
         match note {
             Note::Joined => {
                 self.obstacles.lock().clear();
@@ -174,4 +200,8 @@ impl Journal {
             )),
         }
     }
+}
+
+fn full() -> String {
+    format!("a member holds at most {MAX_LEAVES} leaves; add a host that can be dialed")
 }

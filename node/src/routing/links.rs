@@ -9,7 +9,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use laslin_overlay::limits::FAST_ROUND_TRIP;
-use laslin_overlay::{DialId, Event, Id, LinkId, Peer};
+use laslin_overlay::host::{self, Event};
+use laslin_overlay::{DialId, Id, LinkId, Peer};
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, watch};
 
@@ -58,14 +59,22 @@ impl Links {
         }
     }
 
-    /// Runs a connection whose peer has said `hello`, until it ends.
-    pub(super) async fn run(&self, mut connection: Connection, hello: Hello, dial: Option<DialId>) {
+    /// Runs a connection on which both hellos have passed, until it ends or the host has `moved`.
+    pub(super) async fn run(
+        &self,
+        mut connection: Connection,
+        sent: host::Hello,
+        hello: Hello,
+        dial: Option<DialId>,
+        moved: impl Future<Output = ()>,
+    ) {
         let watched = Watched {
             links: self,
             link: Arc::new(Link::new(&connection, self.backlog.clone())),
             peer: hello.peer.clone(),
             resumes: hello.resumes,
             phase: Mutex::new(Phase::Late),
+            sent: Mutex::new(sent),
             hellos: Mutex::new(Throttle::new(
                 limits::RESUMES_PER_MINUTE,
                 Duration::from_secs(60),
@@ -77,7 +86,11 @@ impl Links {
             |packet| self.router.route(packet),
             |report| watched.on(report),
         );
-        let end = run.await;
+        let end = tokio::select! {
+            biased;
+            end = run => end,
+            () = moved => End::Moved,
+        };
         self.journal.link_ended(watched.peer.id, &end);
         watched.forget_late();
         watched.down().await;
@@ -104,6 +117,8 @@ struct Watched<'a> {
     peer: Peer,
     resumes: bool,
     phase: Mutex<Phase>,
+    /// Our latest hello.
+    sent: Mutex<host::Hello>,
     hellos: Mutex<Throttle>,
 }
 
@@ -157,7 +172,7 @@ impl Watched<'_> {
     // Each waits for room first, so that an end of the connection cannot come between a change here
     // and its event.
 
-    async fn up(&self, Hello { peer, contacts, .. }: Hello, dial: Option<DialId>) {
+    async fn up(&self, received: Hello, dial: Option<DialId>) {
         let room = self.links.events.reserve().await;
         let link = LinkId(self.links.made.fetch_add(1, Relaxed));
         self.replace_late(None);
@@ -166,8 +181,9 @@ impl Watched<'_> {
         if let Ok(room) = room {
             room.send(Event::LinkUp {
                 link,
-                peer,
-                contacts,
+                sent: self.sent.lock().clone(),
+                received: received.into(),
+                observed: None,
                 dial,
             });
         }
@@ -185,10 +201,9 @@ impl Watched<'_> {
     }
 
     fn say_hello(&self) {
-        let me = self.links.snapshot.borrow().me.clone();
-        self.link
-            .outbox
-            .send(Frame::Hello(Hello::new(me, Vec::new())));
+        let hello = self.links.snapshot.borrow().hello();
+        *self.sent.lock() = hello.clone();
+        self.link.outbox.send(Frame::Hello(hello.into()));
         *self.phase.lock() = Phase::Resuming;
     }
 

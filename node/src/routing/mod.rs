@@ -3,7 +3,9 @@
 mod connect;
 mod journal;
 mod links;
+mod mapping;
 mod membership;
+mod outside;
 mod router;
 mod snapshot;
 pub mod survey;
@@ -13,6 +15,7 @@ pub use self::connect::Connector;
 pub use self::journal::Journal;
 pub use self::links::Links;
 pub use self::membership::{EVENT_QUEUE, Membership};
+pub use self::outside::Outside;
 pub use self::router::{Delivery, Router};
 pub use self::snapshot::Snapshot;
 pub use self::survey::{Member, Topology, Trace};

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use laslin_overlay::{Id, LinkId, Routes, Time};
+use laslin_overlay::host::{Hop, Table};
+use laslin_overlay::{Id, LinkId, Time};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::{oneshot, watch};
 
@@ -31,7 +32,7 @@ pub struct Router {
     /// This node.
     pub id: Id,
     started: Instant,
-    routes: RwLock<Routes>,
+    table: RwLock<Table>,
     links: RwLock<BTreeMap<LinkId, Arc<Link>>>,
     sessions: Delivery,
     snapshot: watch::Receiver<Snapshot>,
@@ -51,7 +52,7 @@ impl Router {
         Self {
             id,
             started: Instant::now(),
-            routes: RwLock::default(),
+            table: RwLock::default(),
             links: RwLock::default(),
             sessions,
             snapshot,
@@ -64,14 +65,14 @@ impl Router {
         }
     }
 
-    /// The clock that [`Routes`] are judged by.
+    /// The clock that a [`Table`] is judged by.
     pub fn now(&self) -> Time {
         self.started.elapsed()
     }
 
     /// Replaces the table.
-    pub fn set_routes(&self, routes: Routes) {
-        *self.routes.write() = routes;
+    pub fn set_table(&self, table: Table) {
+        *self.table.write() = table;
     }
 
     /// Makes a link available to the table.
@@ -94,8 +95,19 @@ impl Router {
         self.links.read().values().cloned().collect()
     }
 
-    /// Takes a packet from a link or from this node one step further.
-    pub fn route(&self, mut packet: Packet) {
+    /// Starts a packet of this node's own on its way.
+    pub fn send(&self, packet: Packet) {
+        let hop = self.table.read().first_hop(packet.destination);
+        self.take(hop, packet);
+    }
+
+    /// Takes a packet from a link one step further.
+    pub fn route(&self, packet: Packet) {
+        let hop = self.table.read().next_hop(packet.destination, packet.via);
+        self.take(hop, packet);
+    }
+
+    fn take(&self, hop: Hop, mut packet: Packet) {
         if packet.is_trace() {
             let Ok(Some(Notice::Trace { number, mut path })) = Notice::decode(&packet) else {
                 return self.metrics.dropped(Dropped::Malformed, 1);
@@ -111,12 +123,16 @@ impl Router {
         if packet.hops >= limits::MAX_HOPS {
             return self.metrics.dropped(Dropped::HopLimit, 1);
         }
-        let next = self.routes.read().next_hop(packet.destination);
-        let Some(link) = next.and_then(|id| self.link(id)) else {
-            // A link that the table still names has only just died.
-            let settled_at = self.routes.read().settled_at().filter(|_| next.is_none());
-            return self.dead_end(&packet, settled_at.is_some_and(|time| time <= self.now()));
+        let (link, via) = match hop {
+            Hop::Forward { link, via } => (self.link(link), via),
+            Hop::DeadEnd { settled_at: Some(time) } => return self.dead_end(&packet, time <= self.now()),
+            _ => (None, None),
         };
+        // A link that the table still names has only just died.
+        let Some(link) = link else {
+            return self.dead_end(&packet, false);
+        };
+        packet.via = via;
         if packet.hops > 0 {
             self.metrics.packets_forwarded.inc();
             self.metrics
@@ -144,7 +160,7 @@ impl Router {
                 tokio::time::sleep(gap).await;
                 continue;
             }
-            self.route(question(number).packet(self.id, node));
+            self.send(question(number).packet(self.id, node));
             if let Ok(Ok(answer)) = tokio::time::timeout(gap, answer).await {
                 return answer;
             }
@@ -223,7 +239,7 @@ impl Router {
     fn answer(&self, asker: Id, notice: Notice) {
         let allowed = self.answers.lock().allow();
         if allowed {
-            self.route(notice.packet(self.id, asker));
+            self.send(notice.packet(self.id, asker));
         }
     }
 }

@@ -1,6 +1,9 @@
 //! What the rest of the node may read of the state machine.
 
-use laslin_overlay::{LinkId, Node, Peer, State};
+use std::sync::Arc;
+
+use laslin_overlay::host::{Hello, Host, Reason, Role};
+use laslin_overlay::{LinkId, Peer, State};
 
 use crate::wire::link::Description;
 
@@ -9,33 +12,70 @@ use crate::wire::link::Description;
 pub struct Snapshot {
     pub me: Peer,
     pub state: State,
+    pub role: Role,
+    pub reason: Reason,
+    /// A member's neighbors, or a leaf's members.
     pub neighbors: Vec<(LinkId, Peer)>,
     pub shortcuts: Vec<(LinkId, Peer)>,
+    /// The shortcuts that pass through a router at each end.
+    pub punched: Vec<LinkId>,
+    /// The leaves that are linked to this member, in order of id.
+    pub leaves: Arc<[(LinkId, Peer)]>,
     pub contacts: Vec<Peer>,
     /// While it has no neighbor, how many remembered members it has not reached.
     pub unreached: usize,
 }
 
+fn owned((link, peer): (LinkId, &Peer)) -> (LinkId, Peer) {
+    (link, peer.clone())
+}
+
 impl Snapshot {
-    /// The state of `node` now.
-    pub fn of(node: &Node) -> Self {
-        let owned = |(link, peer): (LinkId, &Peer)| (link, peer.clone());
+    /// The state of `host` now.
+    pub fn of(host: &Host) -> Self {
+        Self::with_leaves(host, host.leaves().map(owned).collect())
+    }
+
+    /// Catches up with `host`, and says whether anything changed. A member can have a thousand
+    /// leaves, so they are read only when they may have changed.
+    pub fn update(&mut self, host: &Host, leaves_changed: bool) -> bool {
+        let now = match leaves_changed {
+            true => Self::of(host),
+            false => Self::with_leaves(host, self.leaves.clone()),
+        };
+        std::mem::replace(self, now) != *self
+    }
+
+    fn with_leaves(host: &Host, leaves: Arc<[(LinkId, Peer)]>) -> Self {
+        let shortcuts: Vec<_> = host.shortcuts().into_iter().map(owned).collect();
+        let links = shortcuts.iter().map(|(link, _)| *link);
         Self {
-            me: node.me().clone(),
-            state: node.state(),
-            neighbors: node.neighbors().map(owned).collect(),
-            shortcuts: node.shortcuts().map(owned).collect(),
-            contacts: node.contacts().to_vec(),
-            unreached: node.unreached_members().len(),
+            me: host.me().clone(),
+            state: host.state(),
+            role: host.role(),
+            reason: host.reason(),
+            neighbors: host.neighbors().into_iter().map(owned).collect(),
+            punched: links.filter(|link| host.is_punched(*link)).collect(),
+            shortcuts,
+            leaves,
+            contacts: host.contacts().to_vec(),
+            unreached: host.unreached_members().len(),
         }
     }
 
-    /// Whether `link` is a neighbor's or a shortcut.
+    /// Whether `link` is a neighbor's, a leaf's or a shortcut.
     pub fn carries_traffic(&self, link: LinkId) -> bool {
-        self.neighbors
-            .iter()
-            .chain(&self.shortcuts)
-            .any(|(held, _)| *held == link)
+        let mut held = self.neighbors.iter().chain(&self.shortcuts).chain(&*self.leaves);
+        held.any(|(held, _)| *held == link)
+    }
+
+    /// What the node says to resume a link.
+    pub fn hello(&self) -> Hello {
+        Hello {
+            peer: self.me.clone(),
+            contacts: Vec::new(),
+            role: Some(self.role),
+        }
     }
 
     /// What the node tells a survey.

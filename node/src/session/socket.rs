@@ -42,7 +42,7 @@ impl AsyncUdpSocket for OverlaySocket {
             .segment_size
             .unwrap_or(usize::MAX)
             .min(contents.len());
-        self.router.route(Packet::session(
+        self.router.send(Packet::session(
             self.router.id,
             node,
             stride,

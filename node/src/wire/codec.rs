@@ -44,6 +44,11 @@ pub fn get_id(id: Option<pb::Id>) -> Result<Id, Malformed> {
         .ok_or(Malformed("missing or invalid id"))
 }
 
+/// The id in a field that may be empty.
+pub fn get_optional_id(id: Option<pb::Id>) -> Result<Option<Id>, Malformed> {
+    id.map(|id| get_id(Some(id))).transpose()
+}
+
 pub(super) fn ensure(holds: bool, otherwise: &'static str) -> Result<(), Malformed> {
     holds.then_some(()).ok_or(Malformed(otherwise))
 }

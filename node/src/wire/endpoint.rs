@@ -4,6 +4,8 @@ use std::fmt;
 use std::net::{IpAddr, SocketAddr};
 use std::str::FromStr;
 
+use bytes::Bytes;
+use laslin_overlay::Address;
 use libp2p::multiaddr::Protocol;
 use libp2p::{Multiaddr, PeerId};
 
@@ -85,6 +87,27 @@ impl Endpoint {
             quic,
             key,
         })
+    }
+
+    /// The endpoint in a peer's binary multiaddress, if we could dial it.
+    pub(crate) fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        Self::from_multiaddr(&bytes.to_vec().try_into().ok()?).filter(Self::is_dialable)
+    }
+
+    /// The same address as it travels.
+    pub(crate) fn to_bytes(&self) -> Bytes {
+        self.to_multiaddr().to_vec().into()
+    }
+
+    /// The endpoints among the state machine's `addresses`.
+    pub(crate) fn from_addresses(addresses: &[Address]) -> Vec<Self> {
+        let parsed = addresses.iter().map(|address| address.as_str().parse());
+        parsed.flatten().collect()
+    }
+
+    /// The same address as the state machine holds it.
+    pub(crate) fn to_address(&self) -> Address {
+        Address::new(&self.to_string())
     }
 
     /// The same address in libp2p's form.

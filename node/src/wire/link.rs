@@ -2,7 +2,8 @@
 
 use bytes::{BufMut, Bytes, BytesMut};
 use laslin_overlay::limits::{MAX_CONTACTS, MAX_LINKS};
-use laslin_overlay::{Height, Id, Message, Peer};
+use laslin_overlay::host::{self, Message, Role};
+use laslin_overlay::{Height, Id, Peer};
 use laslin_proto::wire as pb;
 use laslin_proto::wire::frame::Kind;
 use laslin_proto::wire::hello::Feature;
@@ -11,7 +12,9 @@ use laslin_proto::wire::rejection::Reason;
 use prost::Message as _;
 use prost::encoding::encode_varint;
 
-use super::codec::{Malformed, ensure, get_id, put_frame, put_id};
+use super::codec::{Malformed, ensure, get_id, get_optional_id, put_frame, put_id};
+use super::endpoint::Endpoint;
+use super::leaves;
 use super::overlay::{get_message, get_peer, get_peers, put_message, put_peer, put_peers};
 use crate::limits;
 
@@ -24,6 +27,7 @@ pub enum Frame {
     Heartbeat(pb::Heartbeat),
     Control(Message),
     Packet(Packet),
+    DialBack(DialBack),
     /// From a later release.
     Unknown,
 }
@@ -33,19 +37,69 @@ pub enum Frame {
 pub struct Hello {
     pub peer: Peer,
     pub contacts: Vec<Peer>,
+    /// `None` from a daemon that knows nothing of leaves.
+    pub role: Option<Role>,
     /// Whether it resumes a late link on a second hello.
     pub resumes: bool,
+    /// From a listener, where the connection came from.
+    pub observed: Option<Endpoint>,
+}
+
+impl From<host::Hello> for Hello {
+    fn from(hello: host::Hello) -> Self {
+        Self {
+            peer: hello.peer,
+            contacts: hello.contacts,
+            role: hello.role,
+            resumes: true,
+            observed: None,
+        }
+    }
+}
+
+impl From<Hello> for host::Hello {
+    fn from(hello: Hello) -> Self {
+        Self {
+            peer: hello.peer,
+            contacts: hello.contacts,
+            role: hello.role,
+        }
+    }
 }
 
 impl Hello {
-    /// The hello of a node of this release.
-    pub fn new(peer: Peer, contacts: Vec<Peer>) -> Self {
-        Self {
-            peer,
-            contacts,
-            resumes: true,
+    fn get(hello: pb::Hello) -> Result<Self, Malformed> {
+        let lists = |wanted| hello.features().any(|feature| feature == wanted);
+        Ok(Self {
+            resumes: lists(Feature::Resume),
+            role: lists(Feature::Leaves).then(|| leaves::get_role(hello.role())),
+            observed: Endpoint::from_bytes(&hello.observed).filter(|it| it.socket().is_some()),
+            peer: get_peer(hello.peer)?,
+            contacts: get_peers(hello.contacts, MAX_CONTACTS)?,
+        })
+    }
+
+    fn put(&self) -> pb::Hello {
+        let features = [
+            self.resumes.then_some(Feature::Resume),
+            self.role.and(Some(Feature::Leaves)),
+        ];
+        pb::Hello {
+            peer: Some(put_peer(&self.peer)),
+            contacts: put_peers(&self.contacts),
+            features: features.into_iter().flatten().map(i32::from).collect(),
+            role: self.role.map(leaves::put_role).unwrap_or_default().into(),
+            observed: (self.observed.as_ref()).map_or(Bytes::new(), Endpoint::to_bytes),
         }
     }
+}
+
+/// A member's proof that it could dial us.
+#[derive(Debug, Clone, PartialEq)]
+pub struct DialBack {
+    pub nonce: u64,
+    /// What it says that it dialed.
+    pub address: Endpoint,
 }
 
 impl Frame {
@@ -55,18 +109,22 @@ impl Frame {
             None => Self::Unknown,
             Some(Kind::Proof(proof)) => Self::Proof(proof.mac),
             Some(Kind::Rejection(rejection)) => Self::Rejection(rejection.reason()),
-            Some(Kind::Hello(hello)) => Self::Hello(Hello {
-                resumes: hello.features().any(|feature| feature == Feature::Resume),
-                peer: get_peer(hello.peer)?,
-                contacts: get_peers(hello.contacts, MAX_CONTACTS)?,
-            }),
+            Some(Kind::Hello(hello)) => Self::Hello(Hello::get(hello)?),
             Some(Kind::Heartbeat(heartbeat)) => Self::Heartbeat(heartbeat),
             Some(Kind::Control(control)) => {
-                get_message(control)?.map_or(Self::Unknown, Self::Control)
+                get_message(control)?.map(Message::Overlay).map_or(Self::Unknown, Self::Control)
             }
+            Some(Kind::LeafControl(control)) => {
+                leaves::get_message(control)?.map_or(Self::Unknown, Self::Control)
+            }
+            Some(Kind::DialBack(proof)) => Self::DialBack(DialBack {
+                nonce: proof.nonce,
+                address: Endpoint::from_bytes(&proof.address).ok_or(Malformed("invalid address"))?,
+            }),
             Some(Kind::Packet(packet)) => Self::Packet(Packet {
                 source: get_id(packet.source)?,
                 destination: get_id(packet.destination)?,
+                via: get_optional_id(packet.via)?,
                 hops: packet.hops,
                 kind: packet.kind,
                 stride: packet.stride,
@@ -83,17 +141,14 @@ impl Frame {
             Self::Rejection(reason) => Some(Kind::Rejection(pb::Rejection {
                 reason: reason.into(),
             })),
-            Self::Hello(Hello {
-                peer,
-                contacts,
-                resumes,
-            }) => Some(Kind::Hello(pb::Hello {
-                peer: Some(put_peer(&peer)),
-                contacts: put_peers(&contacts),
-                features: Vec::from_iter(resumes.then_some(Feature::Resume.into())),
-            })),
+            Self::Hello(hello) => Some(Kind::Hello(hello.put())),
             Self::Heartbeat(heartbeat) => Some(Kind::Heartbeat(heartbeat)),
-            Self::Control(message) => Some(Kind::Control(put_message(&message))),
+            Self::Control(Message::Overlay(message)) => Some(Kind::Control(put_message(&message))),
+            Self::Control(message) => Some(Kind::LeafControl(leaves::put_message(&message))),
+            Self::DialBack(proof) => Some(Kind::DialBack(pb::DialBack {
+                nonce: proof.nonce,
+                address: proof.address.to_bytes(),
+            })),
             Self::Packet(packet) => {
                 packet.encode_head(buffer);
                 return buffer.extend_from_slice(&packet.payload);
@@ -108,6 +163,8 @@ impl Frame {
 pub struct Packet {
     pub source: Id,
     pub destination: Id,
+    /// The member that has a link to the destination, if that is a leaf and its anchor has none.
+    pub via: Option<Id>,
     pub hops: u32,
     /// A number, not an enum, so that kinds from later releases pass through.
     pub kind: i32,
@@ -122,6 +179,7 @@ impl Packet {
         Self {
             source,
             destination,
+            via: None,
             hops: 0,
             kind,
             stride: stride as u32,
@@ -138,6 +196,7 @@ impl Packet {
         let fields = pb::Packet {
             source: Some(put_id(self.source)),
             destination: Some(put_id(self.destination)),
+            via: self.via.map(put_id),
             hops: self.hops,
             kind: self.kind,
             stride: self.stride,
@@ -307,6 +366,7 @@ impl Notice {
         Packet {
             source,
             destination,
+            via: None,
             hops: 0,
             kind: kind.into(),
             stride: 0,

@@ -3,6 +3,7 @@
 mod batch;
 mod codec;
 mod endpoint;
+mod leaves;
 pub mod link;
 pub mod overlay;
 pub mod session;

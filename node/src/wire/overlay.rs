@@ -155,6 +155,11 @@ pub fn get_peer(peer: Option<pb::Peer>) -> Result<Peer, Malformed> {
     })
 }
 
+/// The record in a field that may be empty.
+pub fn get_optional_peer(peer: Option<pb::Peer>) -> Result<Option<Peer>, Malformed> {
+    peer.map(|peer| get_peer(Some(peer))).transpose()
+}
+
 /// Several records as they travel.
 pub fn put_peers(peers: &[Peer]) -> Vec<pb::Peer> {
     peers.iter().map(put_peer).collect()
@@ -166,7 +171,7 @@ pub fn get_peers(peers: Vec<pb::Peer>, limit: usize) -> Result<Vec<Peer>, Malfor
     peers.into_iter().map(Some).map(get_peer).collect()
 }
 
-fn put_addresses(addresses: &[Address]) -> Vec<Bytes> {
+pub(super) fn put_addresses(addresses: &[Address]) -> Vec<Bytes> {
     let parsed = addresses
         .iter()
         .filter_map(|address| address.as_str().parse().ok());
@@ -175,7 +180,7 @@ fn put_addresses(addresses: &[Address]) -> Vec<Bytes> {
         .collect()
 }
 
-fn get_addresses(addresses: Vec<Bytes>) -> Result<Arc<[Address]>, Malformed> {
+pub(super) fn get_addresses(addresses: Vec<Bytes>) -> Result<Arc<[Address]>, Malformed> {
     ensure(addresses.len() <= MAX_ADDRESSES, "too many addresses")?;
     ensure(
         addresses
@@ -185,8 +190,7 @@ fn get_addresses(addresses: Vec<Bytes>) -> Result<Arc<[Address]>, Malformed> {
     )?;
     Ok(addresses
         .into_iter()
-        .filter_map(|bytes| Endpoint::from_multiaddr(&bytes.to_vec().try_into().ok()?))
-        .filter(Endpoint::is_dialable)
-        .map(|endpoint| Address::new(&endpoint.to_string()))
+        .filter_map(|bytes| Endpoint::from_bytes(&bytes))
+        .map(|endpoint| endpoint.to_address())
         .collect())
 }

@@ -7,10 +7,11 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
-use laslin_node::internal::wire::link::{Description, Frame, Hello, Notice, Packet};
+use laslin_node::internal::wire::link::{Description, DialBack, Frame, Hello, Notice, Packet};
 use laslin_node::internal::wire::session::{
     Body, Code, Lengths, Open, OpenMessages, OpenRequest, Reply, Report,
 };
+use laslin_overlay::host::{self, Claim, DialBackRequest, Register, Role, Routed, Verdict};
 use laslin_overlay::{
     Address, Answer, ByeReason, FindNeighbors, Height, Id, Locate, Message, Offer, OfferReply,
     Peer, ShortcutStep, View,
@@ -40,6 +41,50 @@ fn peer() -> impl Strategy<Value = Peer> {
             .map(|address| Address::new(address))
             .collect(),
     })
+}
+
+/// One message about leaves of each kind.
+fn leaf_messages(peer: &Peer, id: Id, number: u64, flag: bool) -> Vec<host::Message> {
+    let (some_peer, hops) = (flag.then(|| peer.clone()), number as u32);
+    let test = DialBackRequest { nonce: number, addresses: peer.addresses.clone(), retry: flag };
+    let offer = host::Offer {
+        peer: peer.clone(),
+        leaf: flag,
+        site: flag.then(|| Address::new("192.0.2.1")),
+        rate: number,
+        stamp: Duration::from_nanos(number),
+    };
+    let verdicts = [
+        Verdict::Placed { left: some_peer.clone(), right: Some(peer.clone()) },
+        Verdict::OlderDaemon { beyond: some_peer.clone() },
+        Verdict::Full,
+        Verdict::Refused(peer.clone()),
+    ];
+    let bodies = [
+        host::Body::Verdict { leaf: id, run: number, verdict: Verdict::Full },
+        host::Body::DialBack(test.clone()),
+        host::Body::Offer(offer.clone()),
+        host::Body::OfferReply { offer, willing: flag },
+        host::Body::Punch,
+    ];
+    let via = flag.then_some(id);
+    let routed = |body| host::Message::Routed(Routed { from: id, to: peer.id, via, hops, body });
+    let others = [
+        host::Message::Attach { claim: Claim::Newcomer, test: Some(test.clone()) },
+        host::Message::Attach { claim: Claim::Established, test: None },
+        host::Message::Introduce(peer.clone()),
+        host::Message::Register(Register {
+            leaf: peer.clone(),
+            carrier: id,
+            claim: Claim::Handover,
+            test: flag.then_some(test),
+            first: some_peer,
+            hops,
+        }),
+        host::Message::AskShortcut,
+        host::Message::AcceptShortcut,
+    ];
+    [&verdicts.map(host::Message::Verdict)[..], &bodies.map(routed), &others].concat()
 }
 
 /// One frame of each kind.
@@ -127,7 +172,12 @@ fn link_frames() -> impl Strategy<Value = Vec<Frame>> {
                 description,
             },
         ];
+        let about_leaves = leaf_messages(&peer, via, number, flag);
+        let address: laslin_node::Endpoint = "/ip4/192.0.2.1/udp/9/quic-v1".parse().unwrap();
+        let roles = [Role::Member, Role::Leaf, Role::Newcomer, Role::Provisional];
         let others = [
+            Frame::DialBack(DialBack { nonce: number, address: address.clone() }),
+            Frame::Packet(Packet { via: Some(to), ..Packet::session(to, via, 0, Bytes::new()) }),
             Frame::Proof(bytes.clone().into()),
             Frame::Rejection(Reason::WrongKey),
             Frame::Heartbeat(Heartbeat {
@@ -139,14 +189,18 @@ fn link_frames() -> impl Strategy<Value = Vec<Frame>> {
             Frame::Hello(Hello {
                 peer,
                 contacts: peers,
+                role: roles.get(hops as usize % 5).copied(),
                 resumes: flag,
+                observed: flag.then_some(address),
             }),
             Frame::Packet(Packet::session(via, to, hops as usize, bytes.into())),
         ];
         let packets = notices.map(|notice| Frame::Packet(notice.packet(via, to)));
         messages
-            .map(Frame::Control)
+            .map(host::Message::Overlay)
             .into_iter()
+            .chain(about_leaves)
+            .map(Frame::Control)
             .chain(packets)
             .chain(others)
             .collect()
@@ -213,7 +267,7 @@ fn assert_every_kind(file: &str, message: &str, frames: impl IntoIterator<Item =
         .unwrap()
         .1;
     let kinds = body
-        .split_once("oneof kind {")
+        .split_once("\n  oneof kind {")
         .unwrap()
         .1
         .split_once('}')
@@ -263,6 +317,11 @@ proptest! {
             _ => None,
         });
         assert_every_kind("overlay.proto", "Control", controls);
+        let about_leaves = frames.iter().filter_map(|frame| match pb::Frame::decode(body(frame)).unwrap().kind? {
+            pb::frame::Kind::LeafControl(control) => Some(control.encode_to_vec().into()),
+            _ => None,
+        });
+        assert_every_kind("leaves.proto", "LeafControl", about_leaves);
         assert_every_kind("session.proto", "Open", opens.into_iter().map(|open| open.encode().slice(4..)));
         assert_every_kind("session.proto", "Reply", replies.into_iter().map(|reply| reply.encode(0).slice(4..)));
     }

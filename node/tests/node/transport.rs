@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use futures::{AsyncReadExt, AsyncWriteExt};
+use laslin_node::internal::transport::Approach::InTurn;
 use laslin_node::internal::tls::Tls;
 use laslin_node::internal::transport::{Connection, Transport};
 use laslin_node::internal::{Identity, Tasks};
@@ -45,7 +46,7 @@ impl Host {
 
     /// Our end and theirs.
     async fn connect(&self, other: &mut Self) -> (Connection, Connection) {
-        let near = self.transport.dial(&[other.address()]).await.unwrap();
+        let near = self.transport.dial(&[other.address()], InTurn).await.unwrap();
         (near, within("a link", other.inbound.recv()).await.unwrap())
     }
 
@@ -82,7 +83,7 @@ async fn a_killed_peer_is_noticed_and_its_port_refuses_at_once() {
         far.kill().await;
         drop(theirs);
         notices_the_end(ours).await;
-        let error = near.transport.dial(&[address]).await.unwrap_err();
+        let error = near.transport.dial(&[address], InTurn).await.unwrap_err();
         assert!(error.contains("refused"), "{listen}: {error}");
     }
 }
@@ -106,7 +107,7 @@ async fn a_silent_host_is_given_up_after_the_first_wait() {
     let port = deaf.local_addr().unwrap().port();
     let deaf = format!("/ip4/127.0.0.1/udp/{port}/quic-v1");
     let (both, began) = ([tcp(&frozen), deaf.parse().unwrap()], Instant::now());
-    let error = host.transport.dial(&both).await.unwrap_err();
+    let error = host.transport.dial(&both, InTurn).await.unwrap_err();
     assert_eq!(error, "it does not answer");
     assert!((limits::FIRST_ANSWER..4 * limits::FIRST_ANSWER).contains(&began.elapsed()));
 }
@@ -116,11 +117,11 @@ async fn our_own_key_is_the_last_resort() {
     for listen in [ANY_PORT, QUIC] {
         let (host, other) = (Host::new(listen).await, Host::new(listen).await);
         let both = [host.address(), other.address()];
-        let answer = host.transport.dial(&both).await.unwrap();
+        let answer = host.transport.dial(&both, InTurn).await.unwrap();
         assert_eq!(answer.key, other.identity.peer_id());
         drop(answer);
         other.kill().await;
-        let answer = host.transport.dial(&both).await.unwrap();
+        let answer = host.transport.dial(&both, InTurn).await.unwrap();
         assert_eq!(answer.key, host.identity.peer_id());
     }
 }
@@ -154,9 +155,9 @@ async fn a_quic_dial_leaves_from_the_listening_port_or_else_from_a_new_one() {
 async fn an_excluded_interface_carries_no_new_link() {
     let (near, far) = (Host::new(ANY_PORT).await, Host::new(ANY_PORT).await);
     near.transport.exclude_interface("lo");
-    let error = near.transport.dial(&[far.address()]).await.unwrap_err();
+    let error = near.transport.dial(&[far.address()], InTurn).await.unwrap_err();
     assert!(error.contains("must not use"), "{error}");
-    assert!(far.transport.dial(&[near.address()]).await.is_err());
+    assert!(far.transport.dial(&[near.address()], InTurn).await.is_err());
 }
 
 #[tokio::test]

@@ -10,10 +10,10 @@ use laslin_node::Secret;
 use laslin_node::internal::link::framing::{read_frame, write_frame};
 use laslin_node::internal::link::handshake::{Credentials, Role};
 use laslin_node::internal::tls::Tls;
-use laslin_node::internal::transport::{Connection, Transport};
+use laslin_node::internal::transport::{Approach, Connection, Transport};
 use laslin_node::internal::wire::link::{Frame, Hello};
 use laslin_node::internal::{Identity, Tasks};
-use laslin_overlay::{Height, Id, Message, Peer, View};
+use laslin_overlay::{Height, Id, Message, Peer, View, host};
 
 use crate::harness::{Daemon, expect, until, within};
 
@@ -47,7 +47,7 @@ impl Stranger {
     async fn connect(&self, daemon: &Daemon) -> Connection {
         within(
             "a connection",
-            self.transport.dial(&[daemon.address.parse().unwrap()]),
+            self.transport.dial(&[daemon.address.parse().unwrap()], Approach::InTurn),
         )
         .await
         .unwrap()
@@ -56,7 +56,7 @@ impl Stranger {
     /// A link after the hellos.
     async fn link(&self, daemon: &Daemon, peer: Peer) -> Connection {
         let mut connection = self.connect(daemon).await;
-        let hello = Hello::new(peer, Vec::new());
+        let hello = Hello { peer, contacts: Vec::new(), role: None, resumes: true, observed: None };
         within(
             "a hello",
             self.credentials
@@ -89,12 +89,12 @@ fn peer(id: u64, prediction: u32) -> Peer {
 
 fn view(me: &Peer, neighbors: impl IntoIterator<Item = Peer>) -> Frame {
     let neighbors = neighbors.into_iter().collect();
-    Frame::Control(Message::View(View {
+    Frame::Control(host::Message::Overlay(Message::View(View {
         height: me.height,
         addresses: [].into(),
         wanted: true,
         neighbors,
-    }))
+    })))
 }
 
 /// Everything that the daemon says until it closes the link.

@@ -12,7 +12,7 @@ use crate::identity::may_claim;
 use crate::limits;
 use crate::underlay::transport::Connection;
 use crate::wire::Malformed;
-use crate::wire::link::{Frame, Hello};
+use crate::wire::link::{DialBack, Frame, Hello};
 
 /// Which end of a connection speaks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -51,6 +51,14 @@ pub enum HandshakeError {
     SameKey,
 }
 
+/// What the other end says after the proofs.
+#[derive(Debug)]
+pub enum Greeting {
+    Hello(Hello),
+    /// It wants no link.
+    DialBack(DialBack),
+}
+
 impl Credentials {
     /// What the end in `role` sends to prove that it holds the network key.
     pub fn proof(&self, role: Role, remote: &PeerId) -> Vec<u8> {
@@ -60,36 +68,53 @@ impl Credentials {
             .map_or(Vec::new(), |key| key.sign(&statement))
     }
 
-    /// Shakes hands, and returns the other end's hello. It has no timeout of its own.
+    /// Shakes hands, and returns the other end's greeting. It has no timeout of its own.
     pub async fn shake_hands(
         &self,
         connection: &mut Connection,
         role: Role,
         hello: Hello,
-    ) -> Result<Hello, HandshakeError> {
-        let proof = Frame::Proof(self.proof(role, &connection.key).into());
-        if role == Role::Dialer {
-            write_frame(&mut connection.stream, proof).await?;
-            self.check_proof(connection, Role::Listener).await?;
-        } else {
-            self.check_proof(connection, Role::Dialer).await?;
-            write_frame(&mut connection.stream, proof).await?;
-        }
-
+    ) -> Result<Greeting, HandshakeError> {
+        self.swap_proofs(connection, role).await?;
         let me = hello.peer.clone();
         write_frame(&mut connection.stream, Frame::Hello(hello)).await?;
-        let Frame::Hello(hello) = next_frame(connection).await? else {
-            return Err(ReadError::from(Malformed("expected a hello")).into());
+        let hello = match next_frame(connection).await? {
+            Frame::DialBack(proof) if role == Role::Listener => return Ok(Greeting::DialBack(proof)),
+            frame => expect_hello(frame)?,
         };
         let peer = &hello.peer;
         let error = match connection.key == self.key {
             _ if !may_claim(&connection.key, peer.id) => HandshakeError::FalseId,
             true if peer.run == me.run => HandshakeError::Itself,
             true if peer.id != me.id => HandshakeError::SameKey,
-            _ => return Ok(hello),
+            _ => return Ok(Greeting::Hello(hello)),
         };
         hang_up(connection).await;
         Err(error)
+    }
+
+    /// Reads a listener's hello without sending ours, so that no link is made.
+    pub async fn visit(&self, connection: &mut Connection) -> Result<Hello, HandshakeError> {
+        self.swap_proofs(connection, Role::Dialer).await?;
+        let hello = expect_hello(next_frame(connection).await?)?;
+        may_claim(&connection.key, hello.peer.id)
+            .then_some(hello)
+            .ok_or(HandshakeError::FalseId)
+    }
+
+    async fn swap_proofs(
+        &self,
+        connection: &mut Connection,
+        role: Role,
+    ) -> Result<(), HandshakeError> {
+        let proof = Frame::Proof(self.proof(role, &connection.key).into());
+        if role == Role::Dialer {
+            write_frame(&mut connection.stream, proof).await?;
+            self.check_proof(connection, Role::Listener).await
+        } else {
+            self.check_proof(connection, Role::Dialer).await?;
+            Ok(write_frame(&mut connection.stream, proof).await?)
+        }
     }
 
     async fn check_proof(
@@ -116,6 +141,20 @@ impl Credentials {
         write_frame(&mut connection.stream, Frame::Rejection(reason)).await?;
         hang_up(connection).await;
         Err(error)
+    }
+}
+
+/// Ends a [visit](Credentials::visit) with the proof that the listener can be dialed.
+pub async fn deliver(connection: &mut Connection, proof: DialBack) -> io::Result<()> {
+    write_frame(&mut connection.stream, Frame::DialBack(proof)).await?;
+    hang_up(connection).await;
+    Ok(())
+}
+
+fn expect_hello(frame: Frame) -> Result<Hello, ReadError> {
+    match frame {
+        Frame::Hello(hello) => Ok(hello),
+        _ => Err(Malformed("expected a hello").into()),
     }
 }
 

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use bytes::Buf;
 use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use laslin_overlay::Message;
+use laslin_overlay::host::Message;
 use libp2p::Multiaddr;
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep, sleep_until};
@@ -60,6 +60,8 @@ pub enum End {
     Closed,
     /// The peer was late, and was given up.
     Silent,
+    /// This host no longer has the address or the route that it used.
+    Moved,
     /// The peer broke the format.
     Malformed(Malformed),
 }
@@ -157,7 +159,7 @@ impl Link {
                     }
                 }
                 Frame::Unknown => {}
-                Frame::Proof(_) | Frame::Rejection(_) => {
+                Frame::Proof(_) | Frame::Rejection(_) | Frame::DialBack(_) => {
                     return Err(End::Malformed(Malformed("a second handshake")));
                 }
             }

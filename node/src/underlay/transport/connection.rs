@@ -1,6 +1,7 @@
 //! What the transport hands over, and the parts that it is made of.
 
 use std::fmt;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
@@ -12,6 +13,7 @@ use tokio::sync::OwnedSemaphorePermit;
 use tokio_util::sync::DropGuard;
 
 use crate::limits;
+use crate::wire::Endpoint;
 
 /// The name of a link, in multistream-select and in ALPN.
 pub const LINK: &str = "/laslin/link/1.0.0";
@@ -42,6 +44,16 @@ pub struct Connection {
 }
 
 impl Connection {
+    /// The other end of the socket, as an endpoint.
+    pub fn endpoint(&self) -> Option<Endpoint> {
+        Endpoint::from_multiaddr(&self.address)
+    }
+
+    /// The other end's IP address and port.
+    pub fn peer(&self) -> Option<SocketAddr> {
+        self.endpoint()?.socket()
+    }
+
     /// Counts it against the limit on inbound connections until it is dropped.
     pub(super) fn counted(mut self, permit: OwnedSemaphorePermit) -> Self {
         self._inbound = Some(permit);

@@ -25,6 +25,20 @@ use crate::wire::Endpoint;
 /// A connection that was kept waiting for longer may have been given up by its other end.
 const STILL_FRESH: Duration = Duration::from_secs(1);
 
+/// In a punch, TCP starts this much earlier, since it makes the faster link where it gets through.
+const TCP_HEAD_START: Duration = Duration::from_millis(50);
+
+/// How a dial goes about its addresses.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Approach {
+    /// One after another, waiting for each as long as it has earned.
+    InTurn,
+    /// All at once. When the peer does the same, both routers take the packets for answers: a punch.
+    AtOnce,
+    /// From a port that the peer has never sent to, so that its router has no reason to let us in.
+    Unsolicited,
+}
+
 pub struct Dialer {
     pub upgrade: Arc<Upgrade>,
     pub quic: Settings,
@@ -36,13 +50,13 @@ pub struct Dialer {
 }
 
 impl Dialer {
-    pub async fn dial(&self, endpoints: &[Endpoint]) -> io::Result<Connection> {
-        self.race(endpoints, |endpoint| async move {
+    pub async fn dial(&self, endpoints: &[Endpoint], approach: Approach) -> io::Result<Connection> {
+        self.race(endpoints, approach, |endpoint| async move {
             let resolved = self
                 .resolve(endpoint)
                 .await
                 .map_err(|error| io::Error::other(format!("the name does not resolve: {error}")))?;
-            self.race(&resolved, |endpoint| self.dial_ip(endpoint))
+            self.race(&resolved, approach, |endpoint| self.dial_ip(endpoint, approach))
                 .await
         })
         .await
@@ -54,6 +68,7 @@ impl Dialer {
     async fn race<'a, F: Future<Output = io::Result<Connection>>>(
         &self,
         endpoints: &'a [Endpoint],
+        approach: Approach,
         attempt: impl Fn(&'a Endpoint) -> F,
     ) -> io::Result<Connection> {
         let own_key = self.responder.key.to_peer_id();
@@ -61,7 +76,11 @@ impl Dialer {
         let mut running = FuturesUnordered::new();
         let (mut failure, mut ourselves) = (io::Error::other("it has no address"), None);
         loop {
-            running.extend(waiting.pop_front().map(&attempt));
+            let starting = match approach {
+                Approach::AtOnce => waiting.len(),
+                _ => waiting.len().min(1),
+            };
+            running.extend(waiting.drain(..starting).map(&attempt));
             let outcome = tokio::select! {
                 outcome = running.next() => outcome,
                 () = sleep(limits::DIAL_STAGGER), if !waiting.is_empty() => continue,
@@ -75,7 +94,7 @@ impl Dialer {
         }
         let (connection, since) = ourselves.ok_or(failure)?;
         match Endpoint::from_multiaddr(&connection.address) {
-            Some(endpoint) if since.elapsed() > STILL_FRESH => self.dial_ip(&endpoint).await,
+            Some(endpoint) if since.elapsed() > STILL_FRESH => self.dial_ip(&endpoint, approach).await,
             _ => Ok(connection),
         }
     }
@@ -106,18 +125,25 @@ impl Dialer {
         Ok(resolved)
     }
 
-    async fn dial_ip(&self, endpoint: &Endpoint) -> io::Result<Connection> {
-        let target = endpoint.clone().with_key(None).to_string();
-        let silence = self.history.earned(&target).unwrap_or(limits::FIRST_ANSWER);
+    async fn dial_ip(&self, endpoint: &Endpoint, approach: Approach) -> io::Result<Connection> {
         // Boxed, because the handshakes are large, and every future above this would hold them.
-        let outcome = Box::pin(self.connect(endpoint, Patience::new(silence))).await;
+        let connect = |silence| Box::pin(self.connect(endpoint, approach, Patience::new(silence)));
+        if approach == Approach::AtOnce && endpoint.is_quic() {
+            sleep(TCP_HEAD_START).await;
+        }
+        // Silence is the usual outcome of the other approaches, so it earns no longer wait there.
+        if approach != Approach::InTurn {
+            return connect(limits::FIRST_ANSWER).await;
+        }
+        let target = endpoint.clone().with_key(None).to_string();
+        let outcome = connect(self.history.earned(&target).unwrap_or(limits::FIRST_ANSWER)).await;
         let round_trip = outcome.as_ref().map(|connection| connection.round_trip);
         self.history
             .record(target, round_trip.map_err(io::Error::kind));
         outcome
     }
 
-    async fn connect(&self, endpoint: &Endpoint, mut patience: Patience) -> io::Result<Connection> {
+    async fn connect(&self, endpoint: &Endpoint, approach: Approach, mut patience: Patience) -> io::Result<Connection> {
         let peer = endpoint.socket().ok_or(io::ErrorKind::InvalidInput)?;
         let source = source_toward(peer)?;
         if self.interfaces.borrow().is_excluded(source) {
@@ -125,7 +151,12 @@ impl Dialer {
             return Err(io::Error::other(cause));
         }
         let (secured, dialed) = if endpoint.is_quic() {
-            self.port_at(source)?.dial(peer, &mut patience).await?
+            let listening = self.port_at(source);
+            let port = match listening.filter(|_| approach != Approach::Unsolicited) {
+                Some(port) => port,
+                None => (self.quic).open(UdpSocket::bind(SocketAddr::new(source, 0))?, false)?,
+            };
+            port.dial(peer, &mut patience).await?
         } else {
             let wide = self.interfaces.borrow().is_wide_path(source, peer.ip());
             self.upgrade.dial(peer, wide, &mut patience).await?
@@ -148,8 +179,8 @@ impl Dialer {
         })
     }
 
-    /// A listening port that can send where the address `source` can, or else a new port.
-    fn port_at(&self, source: IpAddr) -> io::Result<Arc<Port>> {
+    /// A listening port that can send where the address `source` can.
+    pub fn port_at(&self, source: IpAddr) -> Option<Arc<Port>> {
         let host = self.interfaces.borrow();
         let interface = |ip| host.holding(ip).map(|local| &local.interface.name);
         let distance = |port: &Port| match port.address.ip() {
@@ -162,13 +193,8 @@ impl Dialer {
         };
         let ports = self.listening.iter().filter_map(Weak::upgrade);
         let usable = ports.filter_map(|port| Some((distance(&port)?, port)));
-        match usable.min_by_key(|(distance, _)| *distance) {
-            Some((_, port)) => Ok(port),
-            None => {
-                let socket = UdpSocket::bind(SocketAddr::new(source, 0))?;
-                self.quic.open(socket, false)
-            }
-        }
+        let nearest = usable.min_by_key(|(distance, _)| *distance);
+        nearest.map(|(_, port)| port)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Starts the listeners, and gives the handle that dials.
 
 use std::io;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use libp2p::identity::Keypair;
@@ -11,8 +12,8 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use super::accept::Acceptor;
 use super::advertise::advertised;
 use super::connection::Connection;
-use super::dialer::Dialer;
-use super::interfaces::{self, Interfaces};
+use super::dialer::{Approach, Dialer};
+use super::interfaces::{self, Interfaces, source_toward};
 use super::listen::{self, ListenError, Listener};
 use super::patience::{History, no_answer};
 use super::quic::Settings;
@@ -31,6 +32,8 @@ pub struct Transport {
     interfaces: watch::Sender<Interfaces>,
     /// The listening addresses that others can dial, the best first.
     pub addresses: watch::Receiver<Vec<Endpoint>>,
+    /// What the listeners are bound to.
+    pub bound: Arc<[Endpoint]>,
     _listening: Arc<DropGuard>,
 }
 
@@ -84,7 +87,7 @@ impl Transport {
         }
 
         let (publish, addresses) = watch::channel(advertised(&bound, &host.borrow()));
-        spawn_until(&stop, tasks, advertise(bound, host.clone(), publish));
+        spawn_until(&stop, tasks, advertise(bound.clone(), host.clone(), publish));
         let dialer = Arc::new(Dialer {
             upgrade,
             quic,
@@ -97,6 +100,7 @@ impl Transport {
             dialer,
             interfaces,
             addresses,
+            bound: bound.into(),
             _listening: listening,
         };
         Ok((transport, inbound))
@@ -104,10 +108,45 @@ impl Transport {
 
     /// The first of `endpoints` to answer, or why the last one did not. It needs no timeout around
     /// it. An answer with our own key is returned only if no other comes.
-    pub async fn dial(&self, endpoints: &[Endpoint]) -> Result<Connection, String> {
-        let outcome = timeout(limits::HANDSHAKE_TIMEOUT, self.dialer.dial(endpoints)).await;
+    pub async fn dial(&self, endpoints: &[Endpoint], approach: Approach) -> Result<Connection, String> {
+        let outcome = timeout(limits::HANDSHAKE_TIMEOUT, self.dialer.dial(endpoints, approach)).await;
         let outcome = outcome.unwrap_or_else(|_| Err(no_answer()));
         outcome.map_err(|error| crate::text::printable(&error.to_string()))
+    }
+
+    /// Whether `ip` is one of this host's addresses.
+    pub fn is_own(&self, ip: IpAddr) -> bool {
+        ip.is_loopback() || self.interfaces.borrow().holding(ip).is_some()
+    }
+
+    /// The address from which this host would send to `peer`.
+    pub fn source_toward(&self, peer: SocketAddr) -> Option<IpAddr> {
+        source_toward(peer).ok()
+    }
+
+    /// Waits until a connection to `peer` that has just been made cannot go on: this host has lost
+    /// the address that it leaves from, or another interface now leads there.
+    pub async fn route_lost(&self, peer: SocketAddr) {
+        let mut host = self.interfaces.subscribe();
+        let used = source_toward(peer).ok();
+        let used = used.and_then(|source| host.borrow().holding(source).cloned());
+        while let Some(used) = &used
+            && host.changed().await.is_ok()
+        {
+            if host.borrow().has_left(used, source_toward(peer).ok()) {
+                return;
+            }
+        }
+        std::future::pending().await
+    }
+
+    /// Sends a byte, which QUIC ignores, from the listening port to `peer`. A router on the way then
+    /// keeps the outside port that it gave to ours.
+    pub fn refresh_mapping(&self, peer: SocketAddr) {
+        let source = source_toward(peer).ok();
+        if let Some(port) = source.and_then(|source| self.dialer.port_at(source)) {
+            port.send_filler(peer);
+        }
     }
 
     /// Keeps new links off the interface `name`, which need not exist yet. No wildcard stands for

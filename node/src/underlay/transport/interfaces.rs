@@ -70,6 +70,14 @@ impl Interfaces {
             .is_some_and(|local| self.excluded.contains(&local.interface.name))
     }
 
+    /// Whether a connection from `used` is stranded, now that the route to its peer leaves from
+    /// `source`. Having no route is not enough, since a cable may be plugged back in.
+    pub fn has_left(&self, used: &Local, source: Option<IpAddr>) -> bool {
+        let now = source.and_then(|source| self.holding(source));
+        self.holding(used.ip).is_none()
+            || now.is_some_and(|now| now.interface.name != used.interface.name)
+    }
+
     /// Whether `peer` is this host, or on a LAN that was set up for jumbo frames. Only there do
     /// small packets cost more than about 1% of the rate.
     pub fn is_wide_path(&self, source: IpAddr, peer: IpAddr) -> bool {
@@ -178,6 +186,25 @@ fn software_kind(detail: &LinkInfo) -> Option<Kind> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_connection_is_stranded_by_losing_its_address_or_its_interface() {
+        let local = |ip: &str, name: &str| Local {
+            ip: ip.parse().unwrap(),
+            prefix: 24,
+            interface: Interface { name: name.into(), kind: Kind::Physical, mtu: 1500 },
+        };
+        let [used, beside, cable, gone] =
+            [("192.0.2.1", "wlan0"), ("192.0.2.2", "wlan0"), ("198.51.100.1", "eth0"), ("192.0.2.9", "wlan0")]
+                .map(|(ip, name)| local(ip, name));
+        let host = Interfaces {
+            addresses: vec![used.clone(), beside.clone(), cable.clone()],
+            ..Default::default()
+        };
+        let sources = [Some(used.ip), Some(beside.ip), None, Some(cable.ip)];
+        assert_eq!(sources.map(|source| host.has_left(&used, source)), [false, false, false, true]);
+        assert!(host.has_left(&gone, Some(used.ip)));
+    }
 
     #[test]
     fn only_this_host_and_a_lan_with_jumbo_frames_are_wide() {

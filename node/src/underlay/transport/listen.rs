@@ -37,7 +37,16 @@ pub enum Listener {
 pub fn bind(requested: &[Endpoint]) -> Result<Vec<(Endpoint, Listener)>, ListenError> {
     if requested.is_empty() {
         let defaults = DEFAULTS.iter().filter_map(|text| text.parse().ok());
-        return usable(defaults, true, bind_one);
+        let mut bound = usable(defaults, true, bind_one)?;
+        // QUIC joins each of them if its port is free. A node works without it, but cannot punch.
+        let sockets: Vec<_> = bound.iter().filter_map(|(tcp, _)| tcp.socket()).collect();
+        for quic in sockets.into_iter().map(|socket| Endpoint::at(socket, true)) {
+            match bind_one(&quic) {
+                Ok(listener) => bound.push(listener),
+                Err(cause) => tracing::warn!("going on without {quic}: {cause}"),
+            }
+        }
+        return Ok(bound);
     }
     usable(
         requested

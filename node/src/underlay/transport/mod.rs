@@ -18,5 +18,6 @@ mod udp;
 mod upgrade;
 
 pub use self::connection::Connection;
+pub use self::dialer::Approach;
 pub use self::handle::Transport;
 pub use self::listen::ListenError;

@@ -116,6 +116,10 @@ pub struct Port {
 }
 
 impl Port {
+    pub fn send_filler(&self, peer: SocketAddr) {
+        self.socket.send_filler(peer);
+    }
+
     pub async fn dial(
         self: Arc<Self>,
         address: SocketAddr,

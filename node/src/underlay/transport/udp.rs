@@ -72,6 +72,11 @@ impl Socket {
         watch
     }
 
+    /// Sends a datagram that is too short to be QUIC. It may be lost like any other.
+    pub fn send_filler(&self, peer: SocketAddr) {
+        let _ = socket2::SockRef::from(&self.io).send_to(&[0], &peer.into());
+    }
+
     /// Reads the kernel's queue of errors, which would otherwise fill the receive buffer.
     pub async fn read_errors(&self) {
         let read = || self.read_error();
