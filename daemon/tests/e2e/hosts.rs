@@ -30,7 +30,7 @@ impl Host {
             let lack = "this test needs `unshare`, `ip` and the right to make user namespaces";
             assert!(std::env::var_os("CI").is_none(), "{lack}");
             // Unlike `eprintln!`, this is shown for a test that passes.
-            writeln!(std::io::stderr(), "NOT RUN: {lack}").unwrap();
+            let _ = writeln!(std::io::stderr(), "NOT RUN: {lack}");
             return None;
         }
         let host = unshare(&format!("{setup}; echo ready; read line"))

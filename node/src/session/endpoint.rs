@@ -3,10 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use aws_lc_rs::hmac;
 use laslin_overlay::Id;
 use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
-use quinn::crypto::{CryptoError, HmacKey};
 use quinn::{
     AsyncUdpSocket, ClientConfig, Endpoint, EndpointConfig, MtuDiscoveryConfig, ServerConfig,
     TransportConfig,
@@ -17,7 +15,7 @@ use super::congestion::Observers;
 use crate::identity::Identity;
 use crate::limits;
 use crate::tasks::Tasks;
-use crate::underlay::tls::Tls;
+use crate::underlay::tls::{ResetKey, Tls};
 
 /// The application protocol of sessions whose streams take credit. The first release offers only libp2p's.
 pub const WITH_CREDIT: &str = "/laslin/session/2";
@@ -34,13 +32,10 @@ pub fn endpoint(
     tasks: &Tasks,
 ) -> Result<Endpoint, SetupError> {
     // With these two keys the same in every run, a restarted node resets its old sessions at once.
-    let reset = hmac::Key::new(
-        hmac::HMAC_SHA256,
-        &identity.stable_key(id, "stateless reset"),
-    );
+    let reset = ResetKey::new(&identity.stable_key(id, "stateless reset"));
     let ids = identity.stable_key(id, "connection ids");
     let ids = u64::from_be_bytes(std::array::from_fn(|i| ids[i]));
-    let mut config = EndpointConfig::new(Arc::new(ResetKey(reset)));
+    let mut config = EndpointConfig::new(Arc::new(reset));
     config
         .cid_generator(move || Box::new(HashedConnectionIdGenerator::from_key(ids)))
         .min_reset_interval(Duration::from_millis(1))
@@ -87,21 +82,4 @@ fn transport(opener: bool) -> Result<TransportConfig, SetupError> {
         .receive_window(limits::SESSION_WINDOW.try_into()?)
         .send_window(0);
     Ok(config)
-}
-
-/// quinn takes the HMAC keys of only one library, and which one depends on other crates' features.
-struct ResetKey(hmac::Key);
-
-impl HmacKey for ResetKey {
-    fn sign(&self, data: &[u8], signature: &mut [u8]) {
-        signature.copy_from_slice(hmac::sign(&self.0, data).as_ref());
-    }
-
-    fn signature_len(&self) -> usize {
-        self.0.algorithm().digest_algorithm().output_len()
-    }
-
-    fn verify(&self, data: &[u8], signature: &[u8]) -> Result<(), CryptoError> {
-        hmac::verify(&self.0, data, signature).map_err(|_| CryptoError)
-    }
 }
