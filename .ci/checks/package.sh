@@ -31,6 +31,19 @@ complaints=$(MANPATH=$root/usr/share/man systemd-analyze verify "$work/laslind.s
     fail "systemd-analyze verify: $complaints"
 expect "systemd-analyze verify" "" "$(grep laslind <<<"$complaints")"
 systemd-analyze security --offline=true --threshold=20 "$work/laslind.service" | tail -1
+expect "the unit gives up on a daemon that keeps failing, and waits for a slow leave" \
+    "StartLimitIntervalSec StartLimitBurst TimeoutStopSec" \
+    "$(grep -oE '^(StartLimit\w+|TimeoutStopSec)' "$work/laslind.service" | xargs)"
+
+# The script runs twice, on accounts of its own in which the group is already there.
+mkdir "$work/etc"
+echo 'root:x:0:0::/root:/bin/sh' >"$work/etc/passwd"
+printf '%s\n' root:x:0: laslin:x:321: >"$work/etc/group"
+# shellcheck disable=SC2016
+unshare --map-root-user --mount sh -ec \
+    'mount --bind "$1" /etc; mount -t tmpfs none /run; "$2" configure; "$2" configure' \
+    sh "$work/etc" "$root/DEBIAN/postinst"
+expect "postinst puts the user in a group that exists" 321 "$(awk -F: '$1 == "laslin" {print $4}' "$work/etc/passwd")"
 
 for page in man8/laslind.8 man1/laslinctl.1 man1/laslinctl-send.1; do
     man --local-file "$root/usr/share/man/$page.gz" | grep -F -- --data-dir >/dev/null ||

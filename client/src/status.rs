@@ -21,7 +21,7 @@ pub struct Status {
     pub peer_id: String,
     /// Whether it is part of an overlay.
     pub state: State,
-    /// Why it is still joining.
+    /// Why it is still joining, or is alone although it remembers other members.
     pub problem: Option<String>,
     /// The prediction plus the node's random fraction.
     pub height: f64,

@@ -30,7 +30,7 @@ pub const API_CANCELED_CALLS: usize = 16_384;
 /// File descriptors that forwarded connections leave to links, API clients and files. Under a low
 /// limit they leave a quarter.
 pub const RESERVED_FILES: u64 = 2048;
-/// The least time between two lines in the log about connections refused for lack of descriptors.
+/// The least time between two lines in the log about connections refused for one cause.
 pub const REFUSAL_LOG_GAP: Duration = Duration::from_secs(10);
 /// Failures that wait for one `laslinctl forward` to read them. Further ones are only counted.
 pub const HANDOFF_REPORTS: usize = 64;

@@ -100,6 +100,31 @@ fn status_says_why_a_node_is_joining_and_why_its_prediction_is_stale() {
 }
 
 #[test]
+fn a_restarted_node_that_reaches_no_member_says_that_it_is_alone() {
+    let dirs = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let at = |node: usize, args: &[&str]| ctl(args).env("LASLIN_DATA_DIR", dirs[node].path()).run();
+    let first = laslind(dirs[0].path(), &["--id", "0"]);
+    let status = at(0, &["status", "--wait", "30s", "--json"]).json();
+    assert!(status["problem"].is_null());
+    let address = status["addresses"][0].as_str().unwrap();
+    let second = laslind(dirs[1].path(), &["--id", "1", "--bootstrap", address]);
+    at(1, &["status", "--wait", "30s"]).text();
+    at(0, &["leave"]).text();
+    drop((first, second));
+
+    let _alone = laslind(dirs[0].path(), &["--id", "0"]);
+    let words = "alone: it reaches no member, though it remembers 1";
+    let text = at(0, &["status", "--wait", "30s"]).text();
+    assert!(text.contains(&format!("joined, but {words}")), "{text}");
+    let sent = at(0, &["send", "1", "hello", "--timeout", "1s"]);
+    assert!(
+        sent.code != 0 && sent.stderr.contains(words),
+        "{}",
+        sent.stderr
+    );
+}
+
+#[test]
 fn an_api_on_tcp_needs_the_token_however_its_file_was_saved() {
     let dir = tempfile::tempdir().unwrap();
     let token = dir.path().join("token");

@@ -27,15 +27,23 @@ pub fn failed_at(node: &Node) -> impl FnOnce(Error) -> Status {
     }
 }
 
-/// The error's text. If this node has not joined, it says so first, since the destination is then not
-/// to blame.
+/// The error's text. If this node has not joined, or is alone, it says so first, since the destination
+/// is then not to blame.
 pub fn explained(node: &Node, error: &Error) -> String {
     let unreached = matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::NoSuchNode);
-    if !unreached || node.state() != State::Joining {
+    if !unreached {
         return error.to_string();
     }
-    let problem = node.status().problem.unwrap_or_default();
-    format!("this node has not joined the overlay ({problem}), and so: {error}")
+    let status = node.status();
+    match (status.state, status.problem) {
+        (State::Joining, Some(problem)) => {
+            format!("this node has not joined the overlay ({problem}), and so: {error}")
+        }
+        (State::Joined, Some(problem)) if status.neighbors.is_empty() => {
+            format!("this node has no neighbor ({problem}), and so: {error}")
+        }
+        _ => error.to_string(),
+    }
 }
 
 /// The daemon's side of a streaming call.

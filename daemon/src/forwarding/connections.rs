@@ -5,12 +5,11 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use rustix::process::{Resource, getrlimit};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
-use tracing::warn;
 
 use super::loss::Loss;
+use super::refusals::Refusals;
 use crate::limits;
 
 /// The daemon's forwarded connections. Clones share them.
@@ -21,8 +20,7 @@ struct Shared {
     places: Arc<Semaphore>,
     /// Why a connection gets no place.
     refusal: String,
-    /// When the log may next tell of refusals, and how many it has not told of.
-    refusals: Mutex<(Instant, u64)>,
+    refusals: Refusals,
     stop: CancellationToken,
     tasks: TaskTracker,
     loss: Mutex<Loss>,
@@ -41,7 +39,7 @@ impl Connections {
                 "its limit of {files} open files allows {places} forwarded connections, and all are in \
                  use; raise the limit with `ulimit -n` or LimitNOFILE= and restart laslind"
             ),
-            refusals: Mutex::new((Instant::now(), 0)),
+            refusals: Refusals::new(),
             stop: CancellationToken::new(),
             tasks: TaskTracker::new(),
             loss: Mutex::default(),
@@ -57,12 +55,7 @@ impl Connections {
             ..
         } = &*self.0;
         places.clone().try_acquire_owned().map_err(|_| {
-            let (next_line, count) = &mut *refusals.lock();
-            *count += 1;
-            if *next_line <= Instant::now() {
-                warn!(count, "this daemon refused a connection: {refusal}");
-                (*next_line, *count) = (Instant::now() + limits::REFUSAL_LOG_GAP, 0);
-            }
+            refusals.record(format_args!("this daemon refused a connection: {refusal}"));
             refusal.as_str()
         })
     }

@@ -11,6 +11,7 @@ use tokio::time::timeout;
 
 use super::carrier::{Broken, carry};
 use super::connections::Connections;
+use super::refusals::Refusals;
 use crate::limits;
 
 /// One `--expose`.
@@ -18,6 +19,7 @@ struct Service {
     name: String,
     address: String,
     connections: Connections,
+    unanswered: Refusals,
 }
 
 /// Connects each stream of `listener` to the service at `address`, until the node stops.
@@ -26,6 +28,7 @@ pub async fn run(mut listener: Listener, name: String, address: String, connecti
         name,
         address,
         connections: connections.clone(),
+        unanswered: Refusals::new(),
     });
     let mut tasks = JoinSet::new();
     while let Ok(incoming) = listener.next().await {
@@ -56,7 +59,11 @@ impl Service {
         let socket = match connected.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into())) {
             Ok(socket) => socket,
             Err(error) => {
-                let reason = format!("its service {} does not answer: {error}", self.name);
+                let (from, name, address) = (incoming.from(), &self.name, &self.address);
+                self.unanswered.record(format_args!(
+                    "refused node {from} the service {name:?}: it does not answer at {address}: {error}"
+                ));
+                let reason = format!("its service {name} does not answer: {error}");
                 return Ok(incoming.refuse(reason).await?);
             }
         };

@@ -5,6 +5,7 @@ mod carrier;
 mod connections;
 pub mod expose;
 mod loss;
+mod refusals;
 
 pub use self::batches::Batches;
 pub use self::carrier::{Broken, carry};

@@ -154,6 +154,19 @@ async fn a_node_whose_only_bootstrap_peer_is_itself_starts_the_overlay() {
 }
 
 #[tokio::test]
+async fn the_first_host_of_a_shared_bootstrap_list_joins_before_the_others_start() {
+    let net = Net::small();
+    let addresses = [tcp(net.port()), tcp(net.port())];
+    let launch = |id: usize| {
+        let launch = net.node(id as u64).set("--listen", &addresses[id]);
+        (addresses.iter()).fold(launch, |launch, peer| launch.also("--bootstrap", peer))
+    };
+    let first = launch(0).start().await;
+    first.joined().await;
+    exact([&first, &launch(1).start().await]).await;
+}
+
+#[tokio::test]
 async fn nodes_that_start_before_their_bootstrap_peer_say_why_and_then_join() {
     let net = Net::small();
     let address = tcp(net.port());

@@ -103,6 +103,23 @@ fn exposing(launch: Launch, service: &TcpListener) -> Launch {
 }
 
 #[tokio::test]
+async fn a_refused_forward_is_in_the_log_of_the_node_that_refused_it() {
+    let net = Net::small();
+    let dead = format!("app=127.0.0.1:{}", net.port());
+    let server = net.node(2).set("--expose", dead).set("--allow", "app=2");
+    let nodes = net.overlay([net.node(1), server]).await;
+    for (from, name, words) in [
+        (0, "app", "node 1 the service \"app\": its --allow"),
+        (0, "web", "node 1 the service \"web\": there is no --expose"),
+        (1, "app", "node 2 the service \"app\": it does not answer"),
+    ] {
+        let forward = nodes[from].client.forward(nodes[1].id, name, PATIENCE);
+        forward.await.unwrap_err();
+        nodes[1].logged(words).await;
+    }
+}
+
+#[tokio::test]
 async fn a_stop_that_cuts_off_forwarded_data_exits_3() {
     let net = Net::small();
     let service = TcpListener::bind("127.0.0.1:0").await.unwrap();

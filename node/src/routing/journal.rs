@@ -56,7 +56,7 @@ impl Journal {
             State::Joining => {}
             State::Joined if unreached > 0 => parts.insert(
                 0,
-                format!("alone: cannot reach any of the members that it remembers ({unreached})"),
+                format!("alone: it reaches no member, though it remembers {unreached}"),
             ),
             _ => return None,
         }

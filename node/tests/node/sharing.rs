@@ -88,6 +88,7 @@ async fn readers_that_never_read_are_sent_only_their_share() {
                 .await
                 .unwrap();
         }
+        assert!(sent > STREAM_SHARE / 2);
         paused.push((reader, writer));
     }
     passes_a_byte(&mut service.connect().await).await;

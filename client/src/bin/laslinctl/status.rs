@@ -122,6 +122,7 @@ async fn joined(daemon: &Daemon, limit: Duration) -> Result<Status> {
 
 fn state(status: &Status) -> String {
     match &status.problem {
+        Some(problem) if status.state == State::Joined => format!("joined, but {problem}"),
         Some(problem) => format!("{}: {problem}", status.state),
         None => status.state.to_string(),
     }
