@@ -21,13 +21,13 @@ pub struct Status {
     pub peer_id: String,
     /// Whether it is part of an overlay.
     pub state: State,
-    /// Why it is still joining.
+    /// Why it is still joining, or is alone although it remembers other members.
     pub problem: Option<String>,
     /// Whether it is in the skip list, or hangs from it.
     pub role: Role,
     /// Why it has that role, as a clause for people. A daemon from before leaves gives none.
     pub role_reason: Option<String>,
-    /// Where a member last saw its connections come from.
+    /// The IP address that members see it come from, if that is not its own: it is then behind NAT.
     pub outside_address: Option<String>,
     /// The prediction plus the node's random fraction.
     pub height: f64,

@@ -51,13 +51,14 @@ mod learning;
 mod handle;
 
 pub use bytes::Bytes;
+pub use laslin_overlay::host::{Reason, Role, RoleSetting};
 pub use laslin_overlay::{Height, Id, ParseIdError, State};
 
 pub use error::{Error, ErrorKind, Refusal};
 pub use handle::{Bound, Builder, LinkStatus, Node, StartError, Status, StopError};
 pub use identity::Secret;
 pub use learning::{Flow, ParseSourceError, Source};
-pub use routing::{Member, Topology, Trace};
+pub use routing::{Leaf, Member, Topology, Trace};
 pub use services::message::{
     Message, MessageId, Receipt, Receiver, SendOptions, Subscription, Wait,
 };

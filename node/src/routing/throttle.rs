@@ -26,11 +26,16 @@ impl Throttle {
 
     /// Whether one more may happen now.
     pub fn allow(&mut self) -> bool {
+        self.spend(1);
+        self.used <= self.allowed
+    }
+
+    /// Counts `events`, whether or not they are allowed.
+    pub fn spend(&mut self, events: u32) {
         if self.since.elapsed() >= self.period {
             (self.since, self.used) = (Instant::now(), 0);
         }
-        self.used = self.used.saturating_add(1);
-        self.used <= self.allowed
+        self.used = self.used.saturating_add(events);
     }
 }
 

@@ -2,7 +2,9 @@
 
 mod batch;
 mod codec;
+mod description;
 mod endpoint;
+mod leaves;
 pub mod link;
 pub mod overlay;
 pub mod session;

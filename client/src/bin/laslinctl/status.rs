@@ -131,6 +131,7 @@ async fn joined(daemon: &Daemon, limit: Duration) -> Result<Status> {
 
 fn state(status: &Status) -> String {
     match &status.problem {
+        Some(problem) if status.state == State::Joined => format!("joined, but {problem}"),
         Some(problem) => format!("{}: {problem}", status.state),
         None => status.state.to_string(),
     }
