@@ -4,17 +4,22 @@
 #   docker compose up --build -d
 #   docker compose exec node2 laslinctl send 8 hello
 #   docker compose exec node8 laslinctl recv --count 1
+#
+# `--profile nat` adds three hosts behind two NAT routers.
 
 x-settings: &settings
-  LASLIN_BOOTSTRAP: /dns4/bootstrap/tcp/7420
+  LASLIN_BOOTSTRAP: bootstrap
   LASLIN_PREDICTION_REFRESH: 1s
   LASLIN_SHORTCUTS: ${TESTBED_SHORTCUTS:-4}
 
-x-container: &container
-  image: ${TESTBED_IMAGE:-laslin-testbed}
+x-confined: &confined
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
+
+x-container: &container
+  <<: *confined
+  image: ${TESTBED_IMAGE:-laslin-testbed}
   # Docker answers for running containers. For any other name, fail soon and ask no one outside.
   dns: 127.0.0.1
   dns_search: .
@@ -25,6 +30,23 @@ x-node: &node
   # The bootstrap service builds the image for all.
   pull_policy: never
   depends_on: [bootstrap]
+
+# A router or a cable. It can change only the network of its own container, or of its router.
+x-equipment: &equipment
+  <<: *container
+  profiles: [nat]
+  image: ${TESTBED_IMAGE:-laslin-testbed}-nat
+  cap_add: [NET_ADMIN]
+  stop_signal: SIGKILL
+
+x-behind-nat: &behind-nat
+  <<: *confined
+  profiles: [nat]
+  image: ${TESTBED_IMAGE:-laslin-testbed}
+  pull_policy: never
+  # It starts again until its cable is in.
+  command: [sh, -c, "test -e /sys/class/net/lan && exec laslind"]
+  restart: on-failure
 
 services:
   bootstrap:
@@ -76,6 +98,55 @@ services:
       - peer
       - ${TESTBED_PREDICTION:-}
     environment: *settings
+
+  # The home router builds the image for all routers and cables.
+  home:
+    <<: *equipment
+    build:
+      context: .
+      dockerfile: deploy/nat/Dockerfile
+      target: ${TESTBED_TARGET:-source}
+    command: /router.sh cone
+    sysctls: {net.ipv4.ip_forward: 1}
+  office:
+    <<: *equipment
+    pull_policy: never
+    command: /router.sh ${TESTBED_NAT:-cone}
+    sysctls: {net.ipv4.ip_forward: 1}
+    depends_on: [home]
+  laptop-cable:
+    <<: *equipment
+    pull_policy: never
+    command: /cable.sh 10
+    pid: service:home
+    depends_on: [home]
+  laptop:
+    <<: *behind-nat
+    network_mode: service:laptop-cable
+    depends_on: [bootstrap, laptop-cable]
+    environment: {<<: *settings, LASLIN_ID: 0}
+  nas-cable:
+    <<: *equipment
+    pull_policy: never
+    command: /cable.sh 11
+    pid: service:home
+    depends_on: [home]
+  nas:
+    <<: *behind-nat
+    network_mode: service:nas-cable
+    depends_on: [bootstrap, nas-cable]
+    environment: {<<: *settings, LASLIN_ID: 10}
+  desktop-cable:
+    <<: *equipment
+    pull_policy: never
+    command: /cable.sh 12
+    pid: service:office
+    depends_on: [office]
+  desktop:
+    <<: *behind-nat
+    network_mode: service:desktop-cable
+    depends_on: [bootstrap, desktop-cable]
+    environment: {<<: *settings, LASLIN_ID: 11}
 
 networks:
   default:

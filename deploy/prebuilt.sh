@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Fills deploy/bin for the Dockerfile's `prebuilt` target: this host's laslind, laslinctl and sh,
-# and the libraries that they load. It builds the binaries unless LASLIN_BIN_DIR names them.
+# and the libraries that they load. The routers of the testbed also get its ip and nft.
+# It builds the binaries unless LASLIN_BIN_DIR names them.
 set -euo pipefail
 if (($#)) || [[ $(uname -s) != Linux ]]; then
     echo "usage, on Linux: [LASLIN_BIN_DIR=DIR] $0" >&2
@@ -12,7 +13,7 @@ umask 022
 
 out=$top/deploy/bin
 root=$out/root
-rm -rf "$root"
+rm -rf "$root" "$out/nat"
 mkdir -p "$root/etc" "$out/data"
 
 # add FILE PATH: puts a program in the image, and each library where the loader expects it.
@@ -41,6 +42,16 @@ echo "hosts: files dns" >"$root/etc/nsswitch.conf"
 # For predictions from https URLs.
 for roots in /etc/ssl/certs/ca-certificates.crt /etc/pki/tls/certs/ca-bundle.crt; do
     [[ ! -e $roots ]] || install -D -m 644 "$roots" "$root/etc/ssl/certs/ca-certificates.crt"
+done
+
+root=$out/nat
+add /bin/sh /bin/sh
+for tool in ip nft sleep; do
+    if found=$(PATH=$PATH:/usr/sbin:/sbin command -v "$tool"); then
+        add "$found" "/bin/$tool"
+    else
+        echo "This host has no $tool, which only the testbed's nat profile needs." >&2
+    fi
 done
 
 echo "deploy/bin is ready. To start the testbed from it:"

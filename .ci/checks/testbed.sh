@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The docker-compose testbed, from the binaries in LASLIN_BIN_DIR: delivery, faults and learning
+# The docker-compose testbed, from the binaries in LASLIN_BIN_DIR: delivery, faults, NAT and learning
 # across containers. It needs root and a running Docker, and pulls no image.
 set -euo pipefail
 # shellcheck source-path=SCRIPTDIR source=testnet.bash
@@ -9,7 +9,7 @@ cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 # Several times the silence that ends a link, so that each side has stopped expecting the other.
 readonly SPLIT_SECONDS=12
 
-install_packages jq nftables
+install_packages iproute2 jq nftables
 docker info >/dev/null || fail "Docker is not running"
 compose=(docker compose)
 docker compose version &>/dev/null || compose=(docker-compose)
@@ -27,10 +27,10 @@ compose() {
 }
 
 tear_down() {
-    (($? == 0)) || "${compose[@]}" logs --no-color --tail 25 >&2 || true
+    (($? == 0)) || "${compose[@]}" --profile nat logs --no-color --tail 25 >&2 || true
     docker rm -fv "$squatter" &>/dev/null || true
-    "${compose[@]}" down --volumes --timeout 1 &>/dev/null || true
-    docker rmi "$TESTBED_IMAGE" &>/dev/null || true
+    "${compose[@]}" --profile nat down --volumes --timeout 1 &>/dev/null || true
+    docker rmi "$TESTBED_IMAGE" "$TESTBED_IMAGE-nat" &>/dev/null || true
     clean_up
 }
 trap tear_down EXIT
@@ -224,6 +224,37 @@ check_new_address() {
     unset 'container[9]'
 }
 
+# has_shortcut FROM TO PUNCHED: sends enough to earn one, and looks for it.
+has_shortcut() {
+    head -c 100000 /dev/zero | ctl "$1" send "$2" --topic bulk >/dev/null &&
+        ctl "$1" status --json | jq -e --arg id "$2" --argjson punched "$3" \
+            'any(.shortcuts[]; .id == $id and .punched == $punched)' >/dev/null
+}
+
+pictures_leaves() {
+    ctl 0 topology --json 2>/dev/null | jq -e '.complete and [.leaves[].id] == ["0", "10", "11"]' >/dev/null
+}
+
+check_nat() {
+    local name id hosts=(laptop nas desktop)
+    compose --profile nat build home
+    compose --profile nat up -d --no-build --no-deps home office "${hosts[@]/%/-cable}" "${hosts[@]}"
+    for name in $("${compose[@]}" --profile nat ps -q "${hosts[@]}"); do
+        adopt "$name"
+    done
+    await pictures_leaves
+    for id in 0 10 11; do
+        passes "$id" 5 "from behind a router"
+        passes 5 "$id" "to behind a router"
+    done
+    echo "ok: hosts behind routers are leaves, and exchange messages"
+    await has_shortcut 0 11 true
+    await has_shortcut 0 10 false
+    echo "ok: they link directly, through two routers and on one LAN"
+    compose --profile nat rm --stop --force -v "${hosts[@]}" "${hosts[@]/%/-cable}" home office
+    unset 'container[0]' 'container[10]' 'container[11]'
+}
+
 # learn PAIR...: fails if there was nothing to learn, so that the table has a single row.
 learn() {
     deploy/learn.sh "$@" | tee "$work/learn.log" || fail "deploy/learn.sh $*"
@@ -260,4 +291,5 @@ check_all_pairs
 check_tallest_node
 check_partition
 check_new_address
+check_nat
 check_learning
