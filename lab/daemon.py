@@ -71,6 +71,13 @@ class Daemon:
     def neighbors(self) -> set[int]:
         return {int(neighbor["id"]) for neighbor in self.json("status")["neighbors"]}
 
+    def role(self) -> str:
+        return str(self.json("status")["role"])
+
+    def reaches(self, other: "Daemon", seconds: float = 2) -> bool:
+        """Whether a message to `other` is acknowledged in time."""
+        return self.attempt("send", other.id, "hello", "--timeout", f"{seconds * 1000:.0f}ms").returncode == 0
+
     def receive(self, seconds: int = 10) -> bytes:
         """Takes the next message from the inbox."""
         return self.ctl("recv", "--count", 1, "--raw", "--timeout", f"{seconds}s")

@@ -7,6 +7,7 @@ with Lab() as lab:
 
 from __future__ import annotations
 
+import json
 from typing import Literal, Self
 
 from lab.namespace import Namespace, Sandbox
@@ -41,6 +42,17 @@ table ip nat {{
         oifname "eth0" masquerade {flags}
     }}
 }}
+"""
+
+
+_FIREWALL6 = """
+table ip6 firewall {
+    chain forward {
+        type filter hook forward priority filter; policy drop;
+        iifname "lan" accept
+        ct state established,related accept
+    }
+}
 """
 
 
@@ -79,6 +91,14 @@ class PublicHost(Host):
         for address in filter(None, (self.address, self.address6)):
             self.lab.internet.ip(f"route replace {address} dev {self.port}", version=6 if ":" in address else 4)
 
+    def withdraw(self) -> None:
+        """Makes the internet drop this host's IPv4 packets in silence, until it announces itself again."""
+        self.lab.internet.ip(f"route replace blackhole {self.address}")
+
+    def bytes_received(self) -> int:
+        stats = json.loads(self.run("ip", "-json", "-stats", "link", "show", "eth0"))
+        return int(stats[0]["stats64"]["rx"]["bytes"])
+
     def _plug_in(self) -> None:
         cable(self, "eth0", self.lab.internet, self.port)
         if self.address6:
@@ -93,28 +113,56 @@ class PublicHost(Host):
 
 
 class Router(PublicHost):
-    """An IPv4 home router with no hairpin. It lets in only replies from the very address and port asked.
+    """A home router with no hairpin. It lets in only replies from the very address and port asked.
 
     cone: keeps a socket's port for every destination, while that port is free.
     symmetric: picks a random port for each destination.
     tcp-only: a cone that passes no UDP.
+
+    With `ipv6`, its hosts also have public IPv6 addresses, behind the same firewall.
     """
 
-    def __init__(self, lab: Lab, name: str, kind: Nat) -> None:
-        super().__init__(lab, name)
+    def __init__(self, lab: Lab, name: str, kind: Nat, ipv6: bool = False) -> None:
+        super().__init__(lab, name, ipv6)
         self._numbers = iter(range(10, 255))
         self.ip("link add lan up type bridge", f"address add {PRIVATE}.1/24 dev lan")
         protocols = "tcp" if kind == "tcp-only" else "tcp, udp"
         self.nft(_NAT_RULES.format(protocols=protocols, flags="fully-random" if kind == "symmetric" else ""))
         self.sysctl("ipv4.ip_forward=1")
+        self._lan6 = self.address6 and self.address6.replace("::2", ":1::")
+        if self._lan6:
+            self.sysctl("ipv6.conf.all.forwarding=1")
+            self.ip(f"address add {self._lan6}1/64 dev lan nodad", version=6)
+            lab.internet.ip(f"route add {self._lan6}/64 dev {self.port}", version=6)
+            self.nft(_FIREWALL6)
 
     def host(self, name: str, number: int | None = None) -> Host:
         """Adds a host at 192.168.1.`number`. By default every router's first host is at .10."""
-        host = Host(self.lab, name, f"{PRIVATE}.{number or next(self._numbers)}")
-        host.ip(f"link add eth0 up type veth peer name to-{name} netns {self.path}")
-        self.ip(f"link set to-{name} master lan up")
-        host.ip(f"address add {host.address}/24 dev eth0", f"route add default via {PRIVATE}.1 {_CONGESTION}")
+        number = number or next(self._numbers)
+        host = Host(self.lab, name, f"{PRIVATE}.{number}", self._lan6 and f"{self._lan6}{number}")
+        self._plug_in_host(host)
         return host
+
+    def adopt(self, host: Host, number: int) -> None:
+        """Moves a host here from another router, as a laptop changes networks."""
+        host.ip("link delete eth0")
+        host.address = f"{PRIVATE}.{number}"
+        self._plug_in_host(host)
+
+    def _plug_in_host(self, host: Host) -> None:
+        host.ip(f"link add eth0 up type veth peer name to-{host.name} netns {self.path}")
+        self.ip(f"link set to-{host.name} master lan up")
+        host.ip(f"address add {host.address}/24 dev eth0", f"route add default via {PRIVATE}.1 {_CONGESTION}")
+        if host.address6:
+            host.ip(f"address add {host.address6}/64 dev eth0 nodad", f"route add default via {self._lan6}1", version=6)
+
+    def forward_port(self, host: Host, port: int = 7420) -> None:
+        """Passes a TCP port on to one of its hosts."""
+        self.nft(
+            "add chain ip nat prerouting { type nat hook prerouting priority dstnat; };"
+            f'add rule ip nat prerouting iifname "eth0" tcp dport {port} dnat to {host.address};'
+            "add rule ip nat forward ct status dnat accept"
+        )
 
     def change_address(self) -> None:
         """Moves to a fresh public address. Every mapping is lost."""
@@ -149,8 +197,8 @@ class Lab(Sandbox):
         """Adds a host that everyone can reach."""
         return PublicHost(self, name, ipv6)
 
-    def router(self, name: str, kind: Nat) -> Router:
-        return Router(self, name, kind)
+    def router(self, name: str, kind: Nat, ipv6: bool = False) -> Router:
+        return Router(self, name, kind, ipv6)
 
     def next_number(self) -> int:
         """The last part of a public address that has never been used."""

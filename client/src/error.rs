@@ -70,6 +70,10 @@ impl Error {
             let message = format!("lost the connection to the daemon: {cause}");
             return Self::new(ErrorKind::NoDaemon, message);
         }
+        if status.code() == Code::Unimplemented {
+            let message = "the daemon is too old for this call; upgrade laslind and restart it";
+            return Self::new(ErrorKind::Other, message);
+        }
         let kind = match status.code() {
             Code::InvalidArgument => ErrorKind::Invalid,
             Code::NotFound => ErrorKind::NoSuchNode,

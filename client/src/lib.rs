@@ -30,6 +30,7 @@
 //! | ask and answer | [`Client::request`], [`Client::serve`] |
 //! | reach a TCP service on another node | [`Client::forward`] |
 //! | look at the node and the overlay | [`Client::status`], [`Client::ping`], [`Client::trace`], [`Client::topology`], [`Client::demand`] |
+//! | find out why it is not well connected | [`Client::doctor`] |
 //! | steer the node | [`Client::predict`], [`Client::leave`] |
 
 #![warn(missing_docs)]
@@ -37,6 +38,7 @@
 mod batch;
 mod carry;
 mod client;
+mod doctor;
 mod endpoint;
 mod error;
 mod limits;
@@ -51,6 +53,7 @@ pub use bytes::Bytes;
 pub use laslin_overlay::{Id, ParseIdError};
 
 pub use client::Client;
+pub use doctor::{Finding, Severity};
 pub use endpoint::Endpoint;
 pub use error::{Error, ErrorKind};
 pub use limits::{DEFAULT_TIMEOUT, MAX_NAME, MAX_PAYLOAD, MAX_TIMEOUT};

@@ -11,6 +11,7 @@
 //! | ask and answer | [`Node::request`], [`Node::serve`] |
 //! | open and accept byte streams | [`Node::open`], [`Node::listen`] |
 //! | look at the node and the overlay | [`Node::status`], [`Node::ping`], [`Node::trace`], [`Node::topology`], [`Node::demand`], [`Node::metrics`] |
+//! | find out why it is not well connected | [`Node::diagnose`] |
 //! | change its height | [`Node::predict`] |
 //!
 //! A node runs on the Tokio runtime that started it; a single-threaded one is the fastest. It logs
@@ -58,6 +59,7 @@ pub use error::{Error, ErrorKind, Refusal};
 pub use handle::{Bound, Builder, LinkStatus, Node, StartError, Status, StopError};
 pub use identity::Secret;
 pub use learning::{Flow, ParseSourceError, Source};
+pub use routing::doctor::{Finding, Severity};
 pub use routing::{Member, Topology, Trace};
 pub use services::message::{
     Message, MessageId, Receipt, Receiver, SendOptions, Subscription, Wait,

@@ -162,6 +162,8 @@ pub const COUNTED_DESTINATIONS: usize = 4096;
 pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 /// The longest timeout of a call.
 pub const MAX_TIMEOUT: Duration = Duration::from_secs(24 * 3600);
+/// Each test of a diagnosis: a handshake at a round trip of 3 s.
+pub const DOCTOR_TIMEOUT: Duration = Duration::from_secs(20);
 /// Nodes in one topology.
 pub const TOPOLOGY_NODES: usize = 10_000;
 /// Traces and descriptions awaited at once.

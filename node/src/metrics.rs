@@ -165,8 +165,16 @@ impl Metrics {
                 "Plans that this planner put in force",
                 &self.plans_published,
             ),
-            ("role_changes", "Times that the node took a role", &self.role_changes),
-            ("punches_failed", "Attempts at a direct link through routers that failed", &self.punches_failed),
+            (
+                "role_changes",
+                "Times that the node took a role",
+                &self.role_changes,
+            ),
+            (
+                "punches_failed",
+                "Attempts at a direct link through routers that failed",
+                &self.punches_failed,
+            ),
         ] {
             registry.register(name, help, counter.clone());
         }

@@ -142,6 +142,12 @@ impl pb::node_server::Node for Api {
         }))
     }
 
+    async fn doctor(&self, _: Request<pb::DoctorRequest>) -> Reply<pb::DoctorReply> {
+        let findings = self.node.diagnose().await.map_err(failed)?;
+        let findings = findings.into_iter().map(status::finding).collect();
+        Ok(pb::DoctorReply { findings }.into())
+    }
+
     async fn request(&self, request: Request<pb::Question>) -> Reply<pb::Answer> {
         let question = request.into_inner();
         let (to, timeout) = (

@@ -1,7 +1,20 @@
 //! The node's status in protobuf.
 
-use laslin_node::{LinkStatus, State, Status};
-use laslin_proto::api::{self as pb, node_status};
+use laslin_node::{Finding, LinkStatus, Severity, State, Status};
+use laslin_proto::api::{self as pb, doctor_reply, node_status};
+
+pub fn finding(finding: Finding) -> doctor_reply::Finding {
+    doctor_reply::Finding {
+        check: finding.check.into(),
+        severity: match finding.severity {
+            Severity::Ok => doctor_reply::Severity::Ok,
+            Severity::Warning => doctor_reply::Severity::Warning,
+            _ => doctor_reply::Severity::Problem,
+        } as i32,
+        detail: finding.detail,
+        cure: finding.cure.unwrap_or_default(),
+    }
+}
 
 pub fn encode(status: Status) -> pb::NodeStatus {
     pb::NodeStatus {

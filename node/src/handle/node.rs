@@ -18,6 +18,7 @@ use super::lifecycle::StopError;
 use super::status::{LinkStatus, Status};
 use crate::error::Error;
 use crate::learning::{Flow, Predictor, Traffic};
+use crate::routing::doctor::{self, Finding, Setup};
 use crate::routing::{Connector, Journal, Router, Snapshot, Topology, Trace, survey};
 use crate::services::message::{self, Receipt, Receiver, SendOptions, Subscription};
 use crate::services::request::{self, Answer, Server};
@@ -42,6 +43,7 @@ pub(super) struct Handle {
     pub snapshot: watch::Receiver<Snapshot>,
     pub journal: Arc<Journal>,
     pub connector: Arc<Connector>,
+    pub setup: Setup,
     pub router: Arc<Router>,
     pub sessions: Arc<Sessions>,
     pub services: Arc<Services>,
@@ -115,7 +117,9 @@ impl Node {
             prediction_error: provenance.error,
             max_height: self.0.max_height,
             addresses: Endpoint::from_addresses(&now.me.addresses),
- outside_address: sighting.filter(|it| it.translated).map(|it| it.ip.to_string()),
+            outside_address: sighting
+                .filter(|it| it.translated)
+                .map(|it| it.ip.to_string()),
             neighbors: links(&now.neighbors),
             shortcuts: links(&now.shortcuts),
             leaves: links(&now.leaves),
@@ -236,6 +240,15 @@ impl Node {
             .tasks
             .until_stopped(async { Ok(survey.await) })
             .await
+    }
+
+    /// Checks the listeners, reachability, the kind of NAT, UDP, and each bootstrap and advertised
+    /// address. It takes a few seconds where something does not answer.
+    pub async fn diagnose(&self) -> Result<Vec<Finding>, Error> {
+        let now = self.0.snapshot.borrow().clone();
+        let evidence = doctor::gather(&self.0.connector, &self.0.setup, now);
+        let findings = async { Ok(doctor::judge(&evidence.await)) };
+        self.context().tasks.until_stopped(findings).await
     }
 
     /// This node's recent traffic and, on a planner, that of every member that reports to it.

@@ -15,7 +15,10 @@ use super::node::{Handle, Node};
 use crate::identity::Identity;
 use crate::learning::{Advised, Planner, Predictor, Source, Traffic, warn_if_clamped};
 use crate::metrics::Metrics;
-use crate::routing::{Connector, EVENT_QUEUE, Journal, Links, Membership, Outside, Router, Snapshot};
+use crate::routing::doctor::Setup;
+use crate::routing::{
+    Connector, EVENT_QUEUE, Journal, Links, Membership, Outside, Router, Snapshot,
+};
 use crate::services::context::Context;
 use crate::services::message::Inbox;
 use crate::session::{Arrivals, Sessions};
@@ -206,6 +209,10 @@ impl Bound {
             snapshot,
             journal,
             connector,
+            setup: Setup {
+                bootstrap: settings.bootstrap,
+                advertise: settings.advertise,
+            },
             router,
             sessions,
             services,
@@ -231,7 +238,11 @@ impl Bound {
             max_height: settings.max_height,
             run: rand::random(),
             addresses,
-            bootstrap: settings.bootstrap.iter().map(Endpoint::to_address)                .collect(),
+            bootstrap: settings
+                .bootstrap
+                .iter()
+                .map(Endpoint::to_address)
+                .collect(),
             contacts: self
                 .store
                 .as_ref()

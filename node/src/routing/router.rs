@@ -125,7 +125,9 @@ impl Router {
         }
         let (link, via) = match hop {
             Hop::Forward { link, via } => (self.link(link), via),
-            Hop::DeadEnd { settled_at: Some(time) } => return self.dead_end(&packet, time <= self.now()),
+            Hop::DeadEnd {
+                settled_at: Some(time),
+            } => return self.dead_end(&packet, time <= self.now()),
             _ => (None, None),
         };
         // A link that the table still names has only just died.

@@ -65,7 +65,11 @@ impl Snapshot {
 
     /// Whether `link` is a neighbor's, a leaf's or a shortcut.
     pub fn carries_traffic(&self, link: LinkId) -> bool {
-        let mut held = self.neighbors.iter().chain(&self.shortcuts).chain(&*self.leaves);
+        let mut held = self
+            .neighbors
+            .iter()
+            .chain(&self.shortcuts)
+            .chain(&*self.leaves);
         held.any(|(held, _)| *held == link)
     }
 

@@ -138,6 +138,11 @@ impl Endpoint {
         }
     }
 
+    /// The TCP or UDP port.
+    pub fn port(&self) -> u16 {
+        self.port
+    }
+
     /// Whether it is QUIC, not TCP.
     pub fn is_quic(&self) -> bool {
         self.quic

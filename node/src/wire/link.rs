@@ -1,8 +1,8 @@
 //! Link frames, and the packets inside them.
 
 use bytes::{BufMut, Bytes, BytesMut};
-use laslin_overlay::limits::{MAX_CONTACTS, MAX_LINKS};
 use laslin_overlay::host::{self, Message, Role};
+use laslin_overlay::limits::{MAX_CONTACTS, MAX_LINKS};
 use laslin_overlay::{Height, Id, Peer};
 use laslin_proto::wire as pb;
 use laslin_proto::wire::frame::Kind;
@@ -111,15 +111,16 @@ impl Frame {
             Some(Kind::Rejection(rejection)) => Self::Rejection(rejection.reason()),
             Some(Kind::Hello(hello)) => Self::Hello(Hello::get(hello)?),
             Some(Kind::Heartbeat(heartbeat)) => Self::Heartbeat(heartbeat),
-            Some(Kind::Control(control)) => {
-                get_message(control)?.map(Message::Overlay).map_or(Self::Unknown, Self::Control)
-            }
+            Some(Kind::Control(control)) => get_message(control)?
+                .map(Message::Overlay)
+                .map_or(Self::Unknown, Self::Control),
             Some(Kind::LeafControl(control)) => {
                 leaves::get_message(control)?.map_or(Self::Unknown, Self::Control)
             }
             Some(Kind::DialBack(proof)) => Self::DialBack(DialBack {
                 nonce: proof.nonce,
-                address: Endpoint::from_bytes(&proof.address).ok_or(Malformed("invalid address"))?,
+                address: Endpoint::from_bytes(&proof.address)
+                    .ok_or(Malformed("invalid address"))?,
             }),
             Some(Kind::Packet(packet)) => Self::Packet(Packet {
                 source: get_id(packet.source)?,

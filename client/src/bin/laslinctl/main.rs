@@ -2,6 +2,7 @@
 
 mod daemon;
 mod demand;
+mod doctor;
 mod exit;
 mod forward;
 mod input;
@@ -49,6 +50,8 @@ struct Cli {
 enum Command {
     /// Show this node and its links
     Status(status::Args),
+    /// Check how this node is connected, and name the cure for what is wrong
+    Doctor,
     /// Send a message to a node
     Send(send::Args),
     /// Print messages as they come
@@ -116,6 +119,7 @@ async fn dispatch(cli: Cli) -> Result<()> {
     let (daemon, json) = (&cli.daemon, cli.json);
     match cli.command {
         Command::Status(args) => status::run(args, daemon, json).await,
+        Command::Doctor => doctor::run(daemon, json).await,
         Command::Send(args) => send::run(args, daemon, json).await,
         Command::Recv(args) => recv::run(args, daemon, json).await,
         Command::Request(args) => request::run(args, daemon, json).await,
