@@ -145,7 +145,9 @@ impl Status {
                 api::node_status::State::Unspecified => State::Unknown,
             },
             role: match api::node_status::Role::try_from(status.role) {
-                Ok(api::node_status::Role::Unspecified | api::node_status::Role::Member) => Role::Member,
+                Ok(api::node_status::Role::Unspecified | api::node_status::Role::Member) => {
+                    Role::Member
+                }
                 Ok(api::node_status::Role::Leaf) => Role::Leaf,
                 Err(_) => Role::Unknown,
             },

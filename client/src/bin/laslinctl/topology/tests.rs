@@ -81,7 +81,8 @@ fn links_that_the_heights_do_not_call_for_are_named_in_every_format() {
     assert_eq!(gaps::find(&exact), [""; 0]);
 
     let mut wrong = graph(&[(a, b), (b, c), (c, d), (b, d)]);
-    let gap = "incomplete: the links are not those that the heights call for: missing 1-4; extra 3-5";
+    let gap =
+        "incomplete: the links are not those that the heights call for: missing 1-4; extra 3-5";
     for picture in [
         text::render(&wrong),
         dot::Dot(&wrong).to_string(),
