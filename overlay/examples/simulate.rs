@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use laslin_overlay::limits::MAX_SHORTCUTS;
 use laslin_overlay::sim::{
-    Failure, Sim, Upheaval, figures, mixed_faults, mixed_faults_on_slow_lines,
+    Failure, Sim, Upheaval, figures, mixed_faults, mixed_faults_behind_nat,
+    mixed_faults_on_slow_lines,
 };
 
 const SLOTS: u64 = MAX_SHORTCUTS as u64;
@@ -14,16 +15,19 @@ const USAGE: &str = "
   faults NODES SHORTCUTS SEEDS [FIRST]   mixed faults, for SEEDS seeds from FIRST (default 0)
   trace NODES SHORTCUTS SEED             one of those runs, with every event on standard error
   slow-faults, slow-trace                the same two, on slow lines whose silent links come back
+  nat-faults, nat-trace                  the same two, with the PERCENT behind NAT for SHORTCUTS
   events NODES SEEDS                      the time to repair after each large event
   scale NODES...                         costs with equal predictions
   hostile NODES                          costs with hostile predictions
-NODES is from 4 to 1000000, SHORTCUTS (a node's slots) from 0 to 64, and SEEDS at least 1.";
+NODES is from 4 to 1000000, SHORTCUTS (a node's slots) from 0 to 64, PERCENT from 0 to 100, and
+SEEDS at least 1.";
 
 /// The network that mixed faults are played on.
 #[derive(Clone, Copy)]
 enum World {
     Fast,
     Slow,
+    Nat,
 }
 
 impl World {
@@ -31,6 +35,7 @@ impl World {
     fn split(command: &str) -> (Self, &str) {
         match command.split_once('-') {
             Some(("slow", rest @ ("faults" | "trace"))) => (Self::Slow, rest),
+            Some(("nat", rest @ ("faults" | "trace"))) => (Self::Nat, rest),
             _ => (Self::Fast, command),
         }
     }
@@ -39,13 +44,25 @@ impl World {
         match self {
             Self::Fast => String::new(),
             Self::Slow => "slow-".into(),
+            Self::Nat => "nat-".into(),
         }
     }
 
-    fn play(self, sim: &mut Sim, nodes: usize, shortcuts: usize) -> Result<Duration, Failure> {
+    /// Whether the number after NODES is in range: a percentage behind NAT, and otherwise the slots.
+    fn allows(self, setting: u64) -> bool {
+        setting
+            <= if matches!(self, Self::Nat) {
+                100
+            } else {
+                SLOTS
+            }
+    }
+
+    fn play(self, sim: &mut Sim, nodes: usize, setting: usize) -> Result<Duration, Failure> {
         match self {
-            Self::Fast => mixed_faults(sim, nodes, shortcuts),
-            Self::Slow => mixed_faults_on_slow_lines(sim, nodes, shortcuts),
+            Self::Fast => mixed_faults(sim, nodes, setting),
+            Self::Slow => mixed_faults_on_slow_lines(sim, nodes, setting),
+            Self::Nat => mixed_faults_behind_nat(sim, nodes, setting),
         }
     }
 }
@@ -61,14 +78,16 @@ fn main() -> ExitCode {
     let (world, command) = command.map(|command| World::split(command)).unzip();
     let world = world.unwrap_or(World::Fast);
     let outcome = match (command, numbers.as_slice()) {
-        (Some("faults"), &[nodes, shortcuts @ 0..=SLOTS, seeds @ 1..=u64::MAX]) => {
-            faults(world, nodes, shortcuts, 0, seeds, false)
+        (Some("faults"), &[nodes, setting, seeds @ 1..=u64::MAX]) if world.allows(setting) => {
+            faults(world, nodes, setting, 0, seeds, false)
         }
-        (Some("faults"), &[nodes, shortcuts @ 0..=SLOTS, seeds @ 1..=u64::MAX, first]) => {
-            faults(world, nodes, shortcuts, first, seeds, false)
+        (Some("faults"), &[nodes, setting, seeds @ 1..=u64::MAX, first])
+            if world.allows(setting) =>
+        {
+            faults(world, nodes, setting, first, seeds, false)
         }
-        (Some("trace"), &[nodes, shortcuts @ 0..=SLOTS, seed]) => {
-            faults(world, nodes, shortcuts, seed, 1, true)
+        (Some("trace"), &[nodes, setting, seed]) if world.allows(setting) => {
+            faults(world, nodes, setting, seed, 1, true)
         }
         (Some("events"), &[nodes, seeds @ 1..=u64::MAX]) => events(nodes, seeds),
         (Some("scale"), sizes) if sizes.iter().all(size) => scale(sizes),
@@ -90,7 +109,7 @@ fn main() -> ExitCode {
 fn faults(
     world: World,
     nodes: u64,
-    shortcuts: u64,
+    setting: u64,
     first: u64,
     seeds: u64,
     verbose: bool,
@@ -99,11 +118,11 @@ fn faults(
     for seed in (0..seeds).map(|offset| first.wrapping_add(offset)) {
         let mut sim = Sim::new(seed);
         sim.verbose = verbose;
-        match world.play(&mut sim, nodes as usize, shortcuts as usize) {
+        match world.play(&mut sim, nodes as usize, setting as usize) {
             Ok(time) => times.push(time),
             Err(failure) => {
                 let prefix = world.prefix();
-                println!("{failure}\n  replay: {COMMAND} {prefix}trace {nodes} {shortcuts} {seed}")
+                println!("{failure}\n  replay: {COMMAND} {prefix}trace {nodes} {setting} {seed}")
             }
         }
     }

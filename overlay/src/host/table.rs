@@ -130,6 +130,16 @@ impl Table {
         self.neighbor_toward(destination).or_else(nearest)
     }
 
+    /// The table of a member that knows nothing of leaves.
+    #[cfg(feature = "sim")]
+    pub(crate) fn of_node(routes: Routes) -> Self {
+        Self {
+            me: Some(routes.me),
+            members: Some(routes),
+            ..Self::default()
+        }
+    }
+
     /// The routes among members, unless this is a leaf's table.
     pub fn member_routes(&self) -> Option<&Routes> {
         self.members.as_ref()

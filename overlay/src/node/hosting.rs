@@ -77,6 +77,8 @@ impl Node {
     /// Probes through a member once.
     pub(crate) fn probe_through(&mut self, now: Time, peer: Peer) {
         self.handle(now, Event::Timer);
+        // A node that is alone sends no view, so it has to ask to join.
+        self.join_state.answered &= self.join_state.placed;
         if self.departure.is_none() {
             self.probe_contact(peer);
         }

@@ -4,12 +4,14 @@ use std::time::Duration;
 
 use rand::RngExt;
 
+use super::daemon::Daemon;
 use super::failure::Failure;
 use super::host::{Host, Setup};
 use super::queue::Task;
 use super::world::{NAME, Sim, Stream, address};
+use crate::host::{self, Event, Table};
 use crate::limits::DEFAULT_SHORTCUT_THRESHOLD;
-use crate::{Address, Config, Event, Id, Node, Routes, Time};
+use crate::{Address, Config, Id, Node, Routes, Time};
 
 impl Sim {
     /// An exact overlay of `nodes` with equal predictions, at rest. Host 0 is its bootstrap peer.
@@ -43,9 +45,17 @@ impl Sim {
     /// The node of a host.
     ///
     /// # Panics
-    /// If the host is not running.
+    /// If the host is not running, or is a leaf.
     pub fn node(&self, host: usize) -> &Node {
         self.hosts[host].node().expect("the host is running")
+    }
+
+    /// The whole host that a machine runs.
+    ///
+    /// # Panics
+    /// If it is not running, or runs a bare node.
+    pub fn host(&self, host: usize) -> &host::Host {
+        self.hosts[host].whole().expect("a whole host is running")
     }
 
     /// A random id and fraction, prediction 1, and host 0 as the bootstrap peer of all but itself.
@@ -84,7 +94,7 @@ impl Sim {
     /// that is running.
     pub fn start(&mut self, host: usize) {
         let entry = &self.hosts[host];
-        if entry.node.is_some() {
+        if entry.daemon.is_some() {
             return;
         }
         let bootstrap = entry.setup.bootstrap.iter();
@@ -105,7 +115,19 @@ impl Sim {
             seed: self.random.random(),
         };
         let entry = &mut self.hosts[host];
-        entry.node = Some(Node::new(config, self.held.unwrap_or(self.now)));
+        let now = self.held.unwrap_or(self.now);
+        entry.daemon = Some(match entry.role {
+            None => Daemon::Node(Box::new(Node::new(config, now))),
+            Some(role) => {
+                let config = host::Config {
+                    role,
+                    ..host::Config::new(config)
+                };
+                Daemon::Host(Box::new(host::Host::new(config, now)))
+            }
+        });
+        entry.process += 1;
+        entry.table = Table::default();
         entry.routes = Routes::default();
         entry.stop = None;
         entry.powered_off = false;

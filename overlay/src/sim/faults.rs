@@ -5,7 +5,8 @@ use std::time::Duration;
 use super::queue::Task;
 use super::wire::opposite;
 use super::world::{Sim, address};
-use crate::{Event, LinkId};
+use crate::LinkId;
+use crate::host::Event;
 
 impl Sim {
     /// Ends a process. Its peers see their links close, and dials are refused.
@@ -15,8 +16,8 @@ impl Sim {
         }
         let entry = &mut self.hosts[host];
         entry.backlog = None;
-        if let Some(node) = entry.node.take() {
-            entry.stored = node.contacts().to_vec();
+        if let Some(daemon) = entry.daemon.take() {
+            entry.stored = daemon.contacts().to_vec();
         }
     }
 
@@ -75,9 +76,19 @@ impl Sim {
         }
     }
 
-    /// Whether a host accepts connections. It can always make them.
+    /// Whether a host accepts connections.
     pub fn set_dialable(&mut self, host: usize, dialable: bool) {
         self.hosts[host].dialable = dialable;
+    }
+
+    /// Whether a host's own dials get anywhere. Its open links stay.
+    pub fn set_dials_out(&mut self, host: usize, dials_out: bool) {
+        self.hosts[host].dials_out = dials_out;
+    }
+
+    /// Makes a member skip every dial-back that it is asked for, and act as if it had made it.
+    pub fn lie_about_dial_backs(&mut self, host: usize) {
+        self.hosts[host].lies = true;
     }
 
     /// Makes every dial of a host take this much longer; keep it under 4.9 s.
@@ -103,7 +114,7 @@ impl Sim {
         }
     }
 
-    fn cut(&mut self, end: LinkId) {
+    pub(super) fn cut(&mut self, end: LinkId) {
         if !std::mem::replace(&mut self.wires[end.0 as usize / 2].cut, true) {
             for end in [end, opposite(end)] {
                 let silence = self.silence(end);

@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use crate::{Event, Id, LinkId, Node, Peer, Routes, Stop, Time};
+use super::daemon::Daemon;
+use super::lan::Lan;
+use crate::host::{Event, RoleSetting, Table};
+use crate::{Id, LinkId, Node, Peer, Routes, Stop, Time};
 
 /// A host's settings, which outlive a restart.
 #[derive(Clone, Debug)]
@@ -51,7 +54,12 @@ pub struct Line {
 /// A machine, and the node that runs on it.
 pub struct Host {
     pub(super) setup: Setup,
-    pub(super) node: Option<Node>,
+    /// The setting of the whole host that it runs. With none it runs a bare node.
+    pub(super) role: Option<RoleSetting>,
+    pub(super) daemon: Option<Daemon>,
+    /// Counts its starts. A daemon outlives its incarnation when it steps down.
+    pub(super) process: u64,
+    pub(super) table: Table,
     pub(super) routes: Routes,
     pub(super) stop: Option<Stop>,
     pub(super) counts: Counts,
@@ -73,13 +81,24 @@ pub struct Host {
     /// from.
     pub(super) uses_name: bool,
     pub(super) side: bool,
+    pub(super) lan: Option<Lan>,
+    /// Its router passes on every dial to its outside address.
+    pub(super) forwarded: bool,
+    /// The hosts that it has punched toward, and until when its router lets their packets in.
+    pub(super) holes: Vec<(usize, Time)>,
+    pub(super) dials_out: bool,
+    /// It reports its dial-backs as delivered, and makes none.
+    pub(super) lies: bool,
 }
 
 impl Host {
     pub(super) fn new(setup: Setup, address: usize) -> Self {
         Self {
             setup,
-            node: None,
+            role: None,
+            daemon: None,
+            process: 0,
+            table: Table::default(),
             routes: Routes::default(),
             stop: None,
             counts: Counts::default(),
@@ -94,6 +113,11 @@ impl Host {
             line: Line::default(),
             uses_name: false,
             side: false,
+            lan: None,
+            forwarded: false,
+            holes: Vec::new(),
+            dials_out: true,
+            lies: false,
         }
     }
 
@@ -102,9 +126,25 @@ impl Host {
         &self.setup
     }
 
-    /// Its node, unless it is down.
+    /// Its node, unless it is down or a leaf.
     pub fn node(&self) -> Option<&Node> {
-        self.node.as_ref()
+        match self.daemon.as_ref()? {
+            Daemon::Node(node) => Some(node),
+            Daemon::Host(host) => host.node(),
+        }
+    }
+
+    /// The whole host that it runs, unless it is down or runs a bare node.
+    pub fn whole(&self) -> Option<&crate::host::Host> {
+        match self.daemon.as_ref()? {
+            Daemon::Node(_) => None,
+            Daemon::Host(host) => Some(host),
+        }
+    }
+
+    /// The private network that it is in, if any.
+    pub fn lan(&self) -> Option<Lan> {
+        self.lan
     }
 
     /// The table that its node published last.
@@ -128,10 +168,10 @@ impl Host {
     }
 
     pub(super) fn is_awake(&self) -> bool {
-        self.node.is_some() && self.backlog.is_none()
+        self.daemon.is_some() && self.backlog.is_none()
     }
 
-    pub(super) fn runs(&self, run: u64) -> bool {
-        self.node().is_some_and(|node| node.me().run == run)
+    pub(super) fn runs(&self, process: u64) -> bool {
+        self.daemon.is_some() && self.process == process
     }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use rand::RngExt;
 
 use super::host::Line;
+use super::lan::Target;
 use super::queue::{LateLink, Task};
 use super::wire::opposite;
 use super::world::Sim;
@@ -53,9 +54,9 @@ impl Sim {
         let ([a, b], delay) = (self.wire(end).hosts, self.wire(end).delay);
         let round_trip = self.line_round_trip(a, b) + delay * 2;
         if let Some(host) = self.host_at(end)
-            && let Some(node) = &mut self.hosts[host].node
+            && let Some(daemon) = &mut self.hosts[host].daemon
         {
-            node.set_round_trip(self.now, end, round_trip);
+            daemon.set_round_trip(self.now, end, round_trip);
         }
     }
 
@@ -79,12 +80,13 @@ impl Sim {
         }
     }
 
-    fn connection_ends(&self, end: LinkId) -> Option<[(u64, usize); 2]> {
-        let [a, b] = self.wire(end).hosts.map(|host| {
-            let host = &self.hosts[host];
-            Some((host.node()?.me().run, host.address))
-        });
-        Some([a?, b?])
+    fn connection_ends(&self, end: LinkId) -> Option<[(u64, Target); 2]> {
+        let [a, b] = self.wire(end).hosts;
+        let end = |host: usize, other| {
+            let run = self.hosts[host].daemon.as_ref()?.me().run;
+            Some((run, self.source(host, other)))
+        };
+        Some([end(a, b)?, end(b, a)?])
     }
 
     pub(super) fn resume(&mut self, late: LateLink) {
@@ -103,7 +105,7 @@ impl Sim {
             return;
         }
         let (near, far) = (&self.hosts[a], &self.hosts[b]);
-        if !near.is_awake() || !far.is_awake() || near.side != far.side {
+        if !near.is_awake() || !far.is_awake() || self.island(a) != self.island(b) {
             let retransmission = self.between(200, 3000);
             return self.schedule(retransmission, Task::Resume(late));
         }
@@ -111,7 +113,13 @@ impl Sim {
             self.hang_up(end);
         }
         if self.connection_ends(late.end) == Some(late.ends) {
-            self.connect(a, self.hello(a), None, b, self.wire(late.end).delay);
+            self.connect(
+                a,
+                self.daemon(a).hello(),
+                None,
+                b,
+                self.wire(late.end).delay,
+            );
         }
     }
 }

@@ -8,17 +8,17 @@ use super::world::{Sim, Stream};
 use crate::{Note, Offense, State};
 
 /// Hosts below this index serve as bootstrap peers, so they keep their addresses and come back.
-const BOOTSTRAP_HOSTS: usize = 3;
-const FAULTS: usize = 60;
+pub(super) const BOOTSTRAP_HOSTS: usize = 3;
+pub(super) const FAULTS: usize = 60;
 /// The longest gap between probes of a lost neighbor, with its jitter, and time for the merge.
 const HEALING_BOUND: Duration = Duration::from_secs(90);
 /// Long enough for dials to time out, hold-downs to end and rivals to be judged.
-const AFTERMATH: Duration = Duration::from_secs(30);
+pub(super) const AFTERMATH: Duration = Duration::from_secs(30);
 /// How many times longer a run on slow lines pauses and waits.
 const SLOWDOWN: u32 = 6;
 /// Longer than the gap between idle probes.
 const QUIET: Duration = Duration::from_secs(40);
-/// Control messages a second that a member at rest may send on average, with streams running.
+/// Control messages a second that a host at rest may send on average, with streams running.
 const QUIET_RATE: u64 = 10;
 
 /// Starts `nodes` hosts at once, with streams that compete for `shortcuts` slots on each, and plays
@@ -72,25 +72,11 @@ fn play(sim: &mut Sim, nodes: usize, shortcuts: usize, slow: bool) -> Result<Dur
     for _ in 0..FAULTS {
         let pause = sim.between(0, longest_pause);
         sim.run(pause * slowdown);
-        inject_fault(sim, &bootstrap, shortcuts);
+        inject_fault(sim, |sim| add_host(sim, &bootstrap, shortcuts));
     }
 
-    sim.partition(&[]);
-    for host in 0..sim.hosts.len() {
-        sim.thaw(host);
-        sim.set_dialable(host, true);
-        sim.set_dial_delay(host, Duration::ZERO);
-    }
     let end_of_faults = sim.now;
-    // A bootstrap peer may be on its way out.
-    sim.run_until(HEALING_BOUND, |sim| {
-        let leaving = |&host: &usize| sim.node(host).state() == State::Leaving;
-        let host = sim.members().into_iter().find(leaving);
-        host.map_or(Ok(()), |host| Err(Failure::NotJoined(host, State::Leaving)))
-    })?;
-    for &host in &bootstrap {
-        sim.start(host);
-    }
+    end_faults(sim, &bootstrap)?;
     sim.converge(HEALING_BOUND * slowdown)?;
     let healing = sim.now - end_of_faults;
     sim.run(AFTERMATH * slowdown);
@@ -98,7 +84,27 @@ fn play(sim: &mut Sim, nodes: usize, shortcuts: usize, slow: bool) -> Result<Dur
     Ok(healing)
 }
 
-fn add_host(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) -> usize {
+/// Mends what the faults left broken, and starts the bootstrap peers that are down.
+pub(super) fn end_faults(sim: &mut Sim, bootstrap: &[usize]) -> Result<(), Failure> {
+    sim.partition(&[]);
+    for host in 0..sim.hosts.len() {
+        sim.thaw(host);
+        sim.set_dialable(host, true);
+        sim.set_dial_delay(host, Duration::ZERO);
+    }
+    // A bootstrap peer may be on its way out.
+    sim.run_until(HEALING_BOUND, |sim| {
+        let leaving = |&host: &usize| sim.daemon(host).state() == State::Leaving;
+        let host = sim.members().into_iter().find(leaving);
+        host.map_or(Ok(()), |host| Err(Failure::NotJoined(host, State::Leaving)))
+    })?;
+    for &host in bootstrap {
+        sim.start(host);
+    }
+    Ok(())
+}
+
+pub(super) fn add_host(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) -> usize {
     let mut setup = sim.setup();
     setup.prediction = sim.draw(5) as i64;
     setup.bootstrap = bootstrap.to_vec();
@@ -106,7 +112,7 @@ fn add_host(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) -> usize {
     sim.add(setup)
 }
 
-fn shuffle_streams(sim: &mut Sim) {
+pub(super) fn shuffle_streams(sim: &mut Sim) {
     let hosts = sim.hosts.len();
     let streams = (0..hosts / 2).map(|_| {
         let (from, to) = (sim.draw(hosts), sim.draw(hosts));
@@ -119,7 +125,8 @@ fn shuffle_streams(sim: &mut Sim) {
     sim.set_streams(streams);
 }
 
-fn inject_fault(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) {
+/// One random fault. If that is a join, `add` makes the new host.
+pub(super) fn inject_fault(sim: &mut Sim, add: impl FnOnce(&mut Sim) -> usize) {
     let hosts = sim.hosts.len();
     let host = match sim.draw(8) {
         0 if !sim.members().is_empty() => sim.tallest(),
@@ -132,7 +139,7 @@ fn inject_fault(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) {
         1 => sim.kill(host),
         2 | 3 => sim.leave(host),
         4 | 5 => {
-            let host = add_host(sim, bootstrap, shortcuts);
+            let host = add(sim);
             sim.start(host);
         }
         6 | 7 => {
@@ -159,7 +166,10 @@ fn inject_fault(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) {
         15 if ordinary => {
             let mut setup = sim.hosts[host].setup.clone();
             setup.fraction = sim.setup().fraction;
-            sim.spawn(setup);
+            let twin = sim.add(setup);
+            sim.hosts[twin].role = sim.hosts[host].role;
+            sim.hosts[twin].lan = sim.hosts[host].lan;
+            sim.start(twin);
         }
         16 => shuffle_streams(sim),
         17 => inject_mass_fault(sim),
@@ -187,7 +197,7 @@ fn inject_mass_fault(sim: &mut Sim) {
     }
 }
 
-fn stay_quiet(sim: &mut Sim) -> Result<(), Failure> {
+pub(super) fn stay_quiet(sim: &mut Sim) -> Result<(), Failure> {
     let sent = |sim: &Sim| {
         sim.hosts
             .iter()
@@ -209,19 +219,17 @@ fn stay_quiet(sim: &mut Sim) -> Result<(), Failure> {
             return Err(Failure::Restless(*host, format!("{note:?} at {at:.3?}")));
         }
     }
-    let members = sim.members();
+    let members = sim.awake();
     let rate = (sent(sim) - before) / QUIET.as_secs() / members.len() as u64;
     if rate > QUIET_RATE {
         let traffic = format!("members send {rate} messages a second");
         return Err(Failure::Restless(members[0], traffic));
     }
     for host in members {
-        let node = sim.node(host);
-        let (shortcuts, links) = (node.shortcuts().count(), sim.hosts[host].links());
+        let (needed, shortcuts) = sim.daemon(host).link_counts();
+        let links = sim.hosts[host].links();
         // The rest are probes under way.
-        if shortcuts > sim.hosts[host].setup.shortcuts
-            || links > node.neighbors().count() + shortcuts + 8
-        {
+        if shortcuts > sim.hosts[host].setup.shortcuts || links > needed + shortcuts + 8 {
             let excess = format!("{links} links, {shortcuts} of them shortcuts");
             return Err(Failure::Restless(host, excess));
         }

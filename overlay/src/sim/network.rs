@@ -2,11 +2,13 @@
 
 use std::time::Duration;
 
-use super::queue::Task;
+use super::daemon::Daemon;
+use super::queue::{DialKind, Task};
 use super::wire::{Wire, opposite};
 use super::world::Sim;
-use crate::limits::{MAX_LINKS, MAX_VIEW};
-use crate::{Action, DialId, Event, LinkId, Message, Peer};
+use crate::host::{Action, Event, Hello, Message, Note};
+use crate::limits::{MAX_HOST_LINKS, MAX_LINKS, MAX_VIEW};
+use crate::{DialId, LinkId};
 
 impl Sim {
     pub(super) fn wire(&self, end: LinkId) -> &Wire {
@@ -21,13 +23,17 @@ impl Sim {
 
     pub(super) fn perform(&mut self, task: Task) {
         match task {
-            Task::Deliver { host, run, event } => {
-                if self.hosts[host].runs(run) {
-                    let opened = match event {
+            Task::Deliver {
+                host,
+                process,
+                event,
+            } => {
+                if self.hosts[host].runs(process) {
+                    let opened = match *event {
                         Event::LinkUp { link, .. } => Some(link),
                         _ => None,
                     };
-                    self.deliver(host, event);
+                    self.deliver(host, *event);
                     if let Some(link) = opened {
                         self.measure_handshake(link);
                     }
@@ -39,7 +45,11 @@ impl Sim {
                 if !armed || !entry.is_awake() || self.held.is_some() {
                     return;
                 }
-                if self.node(host).deadline().is_some_and(|at| at <= self.now) {
+                if self
+                    .daemon(host)
+                    .deadline()
+                    .is_some_and(|at| at <= self.now)
+                {
                     self.hosts[host].counts.wakeups += 1;
                     self.deliver(host, Event::Timer);
                 } else {
@@ -48,7 +58,8 @@ impl Sim {
             }
             Task::Arrive { end, message } => {
                 if let Some(host) = self.host_at(end).filter(|_| !self.wire(end).cut) {
-                    let call = matches!(message, Message::FindNeighbors(_));
+                    let call =
+                        matches!(message, Message::Overlay(crate::Message::FindNeighbors(_)));
                     self.hosts[host].counts.find_neighbors_calls += u64::from(call);
                     self.measure(end);
                     self.deliver(host, Event::Message { link: end, message });
@@ -71,18 +82,31 @@ impl Sim {
         let entry = &mut self.hosts[host];
         if let Some(backlog) = &mut entry.backlog {
             backlog.push(event);
-        } else if let Some(node) = &mut entry.node {
+        } else if let Some(daemon) = &mut entry.daemon {
             if self.verbose {
                 eprintln!("{:.3?} host {host} gets {event:?}", self.now);
             }
-            node.handle(self.held.unwrap_or(self.now), event);
+            daemon.handle(self.held.unwrap_or(self.now), event);
             self.drain(host);
         }
     }
 
+    /// Delivers an event later, if the same process is still running then.
+    pub(super) fn deliver_after(&mut self, delay: Duration, host: usize, event: Event) {
+        let (process, event) = (self.hosts[host].process, Box::new(event));
+        self.schedule(
+            delay,
+            Task::Deliver {
+                host,
+                process,
+                event,
+            },
+        );
+    }
+
     pub(super) fn drain(&mut self, host: usize) {
         while let Some(action) = self.hosts[host]
-            .node
+            .daemon
             .as_mut()
             .and_then(|it| it.poll_action())
         {
@@ -90,11 +114,26 @@ impl Sim {
                 eprintln!("{:.3?} host {host} does {action:?}", self.now);
             }
             match action {
-                Action::Dial { dial, addresses } => self.dial(host, dial, &addresses),
+                Action::Dial { dial, addresses } => {
+                    self.dial(host, dial, DialKind::Plain, &addresses)
+                }
+                Action::Punch { dial, addresses } => {
+                    self.dial(host, dial, DialKind::Punch, &addresses)
+                }
+                Action::DialBack {
+                    dial,
+                    to,
+                    addresses,
+                    nonce,
+                } => self.dial(host, dial, DialKind::Back(to, nonce), &addresses),
                 Action::Send { link, message } => self.send(host, link, message),
                 Action::Close { link } => self.close(link),
-                Action::Routes(routes) => self.hosts[host].routes = routes,
-                Action::Note(note) => self.notes.push((self.now, host, note)),
+                Action::Routes(table) => {
+                    self.hosts[host].routes = table.member_routes().cloned().unwrap_or_default();
+                    self.hosts[host].table = table;
+                }
+                Action::Note(Note::Overlay(note)) => self.notes.push((self.now, host, note)),
+                Action::Note(note) => self.host_notes.push((self.now, host, note)),
                 Action::Stop(stop) => {
                     self.kill(host);
                     self.hosts[host].stop = Some(stop);
@@ -108,7 +147,7 @@ impl Sim {
 
     fn arm(&mut self, host: usize) {
         let entry = &mut self.hosts[host];
-        let Some(at) = entry.node().and_then(|node| node.deadline()) else {
+        let Some(at) = entry.daemon.as_ref().and_then(Daemon::deadline) else {
             return;
         };
         assert!(at > self.now, "host {host} asks to be woken in the past");
@@ -119,8 +158,10 @@ impl Sim {
     }
 
     fn send(&mut self, host: usize, link: LinkId, message: Message) {
-        if let Message::View(crate::View { neighbors, .. }) | Message::DeleteNode { neighbors } =
-            &message
+        if let Message::Overlay(
+            crate::Message::View(crate::View { neighbors, .. })
+            | crate::Message::DeleteNode { neighbors },
+        ) = &message
         {
             assert!(
                 neighbors.len() <= MAX_VIEW,
@@ -157,21 +198,23 @@ impl Sim {
         }
     }
 
-    pub(super) fn hello(&self, host: usize) -> (Peer, Vec<Peer>) {
-        let node = self.node(host);
-        (node.me().clone(), node.contact_sample())
+    pub(super) fn daemon(&self, host: usize) -> &Daemon {
+        self.hosts[host]
+            .daemon
+            .as_ref()
+            .expect("the host is running")
     }
 
     /// Opens a link. The end that `from` has comes up one message later than the other.
     pub(super) fn connect(
         &mut self,
         from: usize,
-        hello: (Peer, Vec<Peer>),
+        hello: Hello,
         dial: Option<DialId>,
         to: usize,
         delay: Duration,
     ) {
-        let (host, run) = (from, hello.0.run);
+        let host = from;
         let near = LinkId(2 * self.wires.len() as u64);
         self.wires.push(Wire {
             hosts: [host, to],
@@ -180,25 +223,32 @@ impl Sim {
             delay,
             busy_until: [self.now; 2],
         });
-        let link_up = |link, (peer, contacts), dial| Event::LinkUp {
-            link,
-            peer,
-            contacts,
+        let answer = self.daemon(to).hello();
+        let dialed = Event::LinkUp {
+            link: near,
+            sent: hello.clone(),
+            received: answer.clone(),
+            observed: self.observed(from, to),
             dial,
         };
-        let (event, delay) = (link_up(near, self.hello(to), dial), self.transit(near));
-        self.schedule(delay, Task::Deliver { host, run, event });
+        let accepted = Event::LinkUp {
+            link: opposite(near),
+            sent: answer,
+            received: hello,
+            observed: self.observed(to, from),
+            dial: None,
+        };
+        let delay = self.transit(near);
+        self.deliver_after(delay, host, dialed);
         self.hosts[host].ends.push(near);
         self.hosts[to].ends.push(opposite(near));
-        self.deliver(to, link_up(opposite(near), hello, None));
+        self.deliver(to, accepted);
         self.measure_handshake(opposite(near));
         for host in [host, to] {
             let entry = &mut self.hosts[host];
             entry.counts.most_links = entry.counts.most_links.max(entry.ends.len());
-            assert!(
-                entry.ends.len() <= MAX_LINKS,
-                "host {host} has too many links"
-            );
+            let most = entry.role.map_or(MAX_LINKS, |_| MAX_HOST_LINKS);
+            assert!(entry.ends.len() <= most, "host {host} has too many links");
         }
     }
 }

@@ -4,14 +4,22 @@
 use super::failure::Failure;
 use super::wire::opposite;
 use super::world::Sim;
+use crate::host::Hop;
 use crate::{Id, State};
 
 impl Sim {
     /// The hosts that are running and not frozen, in id order.
+    pub fn awake(&self) -> Vec<usize> {
+        let mut awake: Vec<usize> = (0..self.hosts.len()).collect();
+        awake.retain(|&host| self.hosts[host].is_awake());
+        awake.sort_by_key(|&host| self.id(host));
+        awake
+    }
+
+    /// Those of them that run a node, which is all but the leaves.
     pub fn members(&self) -> Vec<usize> {
-        let mut members: Vec<usize> = (0..self.hosts.len()).collect();
-        members.retain(|&host| self.hosts[host].is_awake());
-        members.sort_by_key(|&host| self.id(host));
+        let mut members = self.awake();
+        members.retain(|&host| self.hosts[host].node().is_some());
         members
     }
 
@@ -38,10 +46,16 @@ impl Sim {
         (prediction, setup.fraction, setup.id)
     }
 
-    /// The members on each side of the partition, in id order.
-    fn lines(&self) -> [Vec<usize>; 2] {
-        let members = self.members().into_iter();
-        members.partition(|&host| self.hosts[host].side).into()
+    /// Sorts hosts by the side of the partition or the cut-off LAN that they are in, and keeps their order.
+    pub(super) fn islands(&self, mut hosts: Vec<usize>) -> Vec<Vec<usize>> {
+        hosts.sort_by_key(|&host| self.island(host));
+        let islands = hosts.chunk_by(|&a, &b| self.island(a) == self.island(b));
+        islands.map(<[usize]>::to_vec).collect()
+    }
+
+    /// The members of each island, in id order.
+    fn lines(&self) -> Vec<Vec<usize>> {
+        self.islands(self.members())
     }
 
     /// Definition 1, for the member at `place`: those with only lower nodes in between.
@@ -67,7 +81,7 @@ impl Sim {
     }
 
     /// The host that a link leads to, if it works.
-    fn across(&self, end: crate::LinkId) -> Option<usize> {
+    pub(super) fn across(&self, end: crate::LinkId) -> Option<usize> {
         self.host_at(opposite(end)).filter(|_| !self.wire(end).cut)
     }
 
@@ -98,12 +112,27 @@ impl Sim {
 
     /// The hosts that a packet would visit now, both ends included, if it would arrive.
     pub fn path(&self, from: usize, to: usize) -> Option<Vec<usize>> {
-        let (mut path, mut here) = (vec![from], from);
-        while here != to {
-            here = self.across(self.hosts[here].routes.next_hop(self.id(to))?)?;
-            path.push(here);
+        let (path, _) = self.follow(from, self.id(to));
+        (path.last() == Some(&to)).then_some(path)
+    }
+
+    /// The hosts that a packet would visit, and the last one's decision. That is to forward if the
+    /// link is dead, or if the path has become [too long](Self::longest_path).
+    pub(super) fn follow(&self, from: usize, to: Id) -> (Vec<usize>, Hop) {
+        let (mut path, mut hop) = (vec![from], self.hosts[from].table.first_hop(to));
+        while let Hop::Forward { link, via } = hop
+            && let Some(next) = self.across(link)
+            && path.len() <= self.longest_path()
+        {
+            path.push(next);
+            hop = self.hosts[next].table.next_hop(to, via);
         }
-        Some(path)
+        (path, hop)
+    }
+
+    /// A packet passes each host at most once before it is wrapped, and once after.
+    pub(super) fn longest_path(&self) -> usize {
+        2 * self.hosts.len()
     }
 
     /// Between all members, the path is that of Definition 2, over neighbors and shortcuts.

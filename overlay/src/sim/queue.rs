@@ -3,14 +3,16 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::{DialId, Event, LinkId, Message, Peer, Time};
+use super::lan::Target;
+use crate::host::{Event, Hello, Message};
+use crate::{DialId, Id, LinkId, Time};
 
 pub(super) enum Task {
-    /// An event for one run of a host.
+    /// An event for one process of a host.
     Deliver {
         host: usize,
-        run: u64,
-        event: Event,
+        process: u64,
+        event: Box<Event>,
     },
     Timer {
         host: usize,
@@ -36,20 +38,30 @@ pub(super) enum Task {
     Tick,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum DialKind {
+    Plain,
+    Punch,
+    /// A dial-back, with who should answer and its nonce.
+    Back(Id, u64),
+}
+
 pub(super) struct DialAttempt {
     pub from: usize,
+    pub process: u64,
     pub dial: DialId,
-    pub address: Option<usize>,
+    pub kind: DialKind,
+    pub targets: Vec<Target>,
     pub began: Time,
     /// The other end has answered the first packet.
     pub answered: bool,
-    pub hello: (Peer, Vec<Peer>),
+    pub hello: Hello,
 }
 
 pub(super) struct LateLink {
     pub end: LinkId,
     /// The incarnation and address at each end, which the connection does not outlive.
-    pub ends: [(u64, usize); 2],
+    pub ends: [(u64, Target); 2],
     pub until: Time,
 }
 

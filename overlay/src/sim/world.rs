@@ -5,6 +5,7 @@ use std::time::Duration;
 use rand::{RngExt, SeedableRng};
 
 use super::host::Host;
+use super::lan::Router;
 use super::queue::{Task, TaskQueue};
 use super::wire::Wire;
 use crate::pacing::Random;
@@ -30,6 +31,7 @@ pub struct Sim {
     pub(super) queue: TaskQueue,
     pub(super) hosts: Vec<Host>,
     pub(super) wires: Vec<Wire>,
+    pub(super) routers: Vec<Router>,
     /// The host that each address was given to.
     pub(super) addresses: Vec<usize>,
     /// The hosts that the shared bootstrap name stands for.
@@ -41,6 +43,8 @@ pub struct Sim {
     pub(super) traced_messages: u64,
     /// Every note so far, with its time and host. Clear it at will.
     pub notes: Vec<(Time, usize, Note)>,
+    /// The same for the notes that only a whole host makes.
+    pub host_notes: Vec<(Time, usize, crate::host::Note)>,
     /// Whether a link that fell silent comes back, with no dial, once its ends can hear each other.
     pub resumes_links: bool,
     /// Prints every event and action to standard error.
@@ -57,6 +61,7 @@ impl Sim {
             queue: TaskQueue::default(),
             hosts: Vec::new(),
             wires: Vec::new(),
+            routers: Vec::new(),
             addresses: Vec::new(),
             named: Vec::new(),
             resumes_links: false,
@@ -65,6 +70,7 @@ impl Sim {
             tracing: false,
             traced_messages: 0,
             notes: Vec::new(),
+            host_notes: Vec::new(),
             verbose: false,
         }
     }
