@@ -63,6 +63,7 @@ impl Host {
             lan_peers: Vec::new(),
             lag: Lag::default(),
             observed: None,
+            observed_is_stale: false,
             proven_address: None,
             flows: Flows::new(node.shortcuts, node.shortcut_threshold),
             pairs: BTreeMap::new(),
@@ -170,7 +171,11 @@ impl Host {
 
     /// Why it has that role.
     pub fn reason(&self) -> Reason {
-        self.reason
+        if self.search.turned_away && self.needs_a_member() {
+            Reason::NoRoom
+        } else {
+            self.reason
+        }
     }
 
     /// Whether it is joining, joined or leaving. A change of role counts as joining.
@@ -264,6 +269,7 @@ impl Host {
             self.clock.wake = None;
             if self.node.is_some() {
                 self.keep_leaves();
+                self.prove_address();
                 self.consider_stepping_down();
             } else {
                 self.keep_uplinks();

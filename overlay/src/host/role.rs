@@ -57,6 +57,8 @@ pub enum Reason {
     OlderDaemon,
     /// It can reach no member, but other such hosts can reach it.
     Stranded,
+    /// It has no place, because the last member that it asked had no room for another leaf.
+    NoRoom,
 }
 
 impl fmt::Display for Reason {
@@ -71,6 +73,7 @@ impl fmt::Display for Reason {
             }
             Self::UnreachableNeighbor => "it and a would-be neighbor could not dial each other",
             Self::OlderDaemon => "it depends on an older daemon, which cannot serve leaves",
+            Self::NoRoom => "the members that it can reach have no room for another leaf",
             Self::Stranded => "it can reach no member, only hosts that are cut off like itself",
         })
     }

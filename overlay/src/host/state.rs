@@ -60,6 +60,8 @@ pub struct Host {
     /// The lag of the slowest link to a member.
     pub(super) lag: Lag,
     pub(super) observed: Option<Observed>,
+    /// Our own addresses have changed since.
+    pub(super) observed_is_stale: bool,
     /// An observed address at which a dial-back arrived, to advertise beside our own.
     pub(super) proven_address: Option<Address>,
 

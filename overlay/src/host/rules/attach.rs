@@ -46,7 +46,39 @@ impl Host {
             && self.uplinks.list.len() < MAX_UPLINKS + 2 * usize::from(is_anchor)
     }
 
+    /// Dials every member again at once, because a link from an address that is gone dies in silence.
+    pub(crate) fn redial_uplinks(&mut self) {
+        for at in 0..self.uplinks.list.len() {
+            self.uplinks.list[at].suspect = true;
+            let member = self.uplinks.list[at].peer.clone();
+            self.dial_hint(Goal::Redial(member.id), &member);
+        }
+    }
+
+    /// Moves an uplink to the link that a redial has made.
+    fn renew_uplink(&mut self, id: LinkId) -> bool {
+        let Some(link) = self.links.get(id) else {
+            return false;
+        };
+        let renewed = self.uplinks.list.iter_mut().find(|uplink| {
+            link.goal == Some(Goal::Redial(uplink.peer.id))
+                && uplink.peer.key() == link.peer.key()
+                && uplink.suspect
+        });
+        let Some(uplink) = renewed else {
+            return false;
+        };
+        let old = std::mem::replace(&mut uplink.link, id);
+        (uplink.suspect, uplink.asked, uplink.spare_since) = (false, None, None);
+        self.links.assign(id, Usage::Uplink);
+        self.close(old);
+        true
+    }
+
     fn adopt_uplink(&mut self, id: LinkId) {
+        if self.renew_uplink(id) {
+            return;
+        }
         let Some(link) = self.links.get(id).filter(|link| self.wants_uplink(link)) else {
             return;
         };
@@ -60,6 +92,7 @@ impl Host {
                 Some(Goal::Contact(id)) => id == link.peer.id && self.contacts.was_stored(id),
                 _ => false,
             },
+            suspect: false,
             verdict: None,
             asked: None,
             unanswered_since: None,
@@ -214,7 +247,9 @@ impl Host {
             Verdict::Refused(holder) => return self.on_refused(link, trusted, holder.clone()),
             Verdict::Full => {
                 self.note_sparingly(Note::MemberFull(member.id));
-                return self.close(link);
+                self.close(link);
+                self.search.turned_away = true;
+                return;
             }
             Verdict::OlderDaemon { beyond } => {
                 if was_placed {

@@ -133,12 +133,13 @@ impl Host {
             .round
             .as_mut()
             .is_some_and(|round| round.record(nonce));
-        if !promotes && !counted {
+        if !counted && nonce != self.promotion.nonce {
             return;
         }
         // A router forwards this address to us, and members will need it to dial us.
         if !self.me.addresses.contains(&address) && self.candidate_addresses().contains(&address) {
             self.proven_address = Some(address);
+            self.promotion.needs_proof = false;
             self.advertise();
         }
         if promotes && self.uplinks.provisional {
@@ -151,38 +152,73 @@ impl Host {
     /// Takes a member's word for our outside address. A new site is a reason to test and punch again.
     pub(crate) fn observe(&mut self, observed: Option<Observed>) {
         let Some(observed) = observed else { return };
-        let moved = self
-            .observed
-            .as_ref()
-            .is_some_and(|old| old.site != observed.site);
-        self.observed = Some(observed);
-        if moved {
+        // A member in our own LAN sees one of our own addresses, which says nothing of the router.
+        if self.is_own_address(&observed) && self.observed.is_some() && !self.observed_is_stale {
+            return;
+        }
+        self.observed_is_stale = false;
+        let site = observed.site.clone();
+        if (self.observed.replace(observed)).is_some_and(|old| old.site != site) {
+            self.forget_proof();
+            self.advertise();
             self.try_again_soon();
         }
+    }
+
+    /// Whether no router stands between us and the peer that saw this.
+    pub(crate) fn is_own_address(&self, observed: &Observed) -> bool {
+        (observed.addresses.iter()).any(|address| self.config.node.addresses.contains(address))
     }
 
     pub(crate) fn on_observed(&mut self, observed: Observed) {
         let site = observed.site.clone();
         if (self.observed.replace(observed)).is_some_and(|old| old.site != site) {
-            self.on_moved();
+            self.on_moved(true);
         }
     }
 
     pub(crate) fn on_addresses(&mut self, addresses: Arc<[Address]>) {
-        if addresses != self.config.node.addresses {
-            self.config.node.addresses = addresses;
-            self.on_moved();
+        let old = std::mem::replace(&mut self.config.node.addresses, addresses.clone());
+        if old != addresses {
+            self.observed_is_stale = true;
+            self.on_moved(old.iter().any(|address| !addresses.contains(address)));
         }
     }
 
-    /// Forgets what held at the old address.
-    fn on_moved(&mut self) {
-        self.proven_address = None;
+    /// Forgets what held at the old address. If an address is `gone`, so may be the links.
+    fn on_moved(&mut self, gone: bool) {
         self.lessons = Lessons::default();
         self.search.rounds.at = self.clock.now;
         self.uplinks.anchor_dials = [None; 2];
+        if gone {
+            self.forget_proof();
+            self.redial_uplinks();
+            self.renew_shortcuts();
+        }
         self.advertise();
         self.try_again_soon();
+    }
+
+    fn forget_proof(&mut self) {
+        self.promotion.needs_proof |= self.proven_address.take().is_some();
+    }
+
+    /// Has a member that was dialed through its router find the address that works now.
+    pub(crate) fn prove_address(&mut self) {
+        let Some(node) = self.node.as_ref().filter(|_| self.promotion.needs_proof) else {
+            return;
+        };
+        let mut peers = node.control_table().to_vec();
+        peers.retain(|&(_, link)| !self.links.is_older(link));
+        if !peers.is_empty() && self.clock.due(self.promotion.retests.at) {
+            (self.promotion.retests).advance(DIAL_BACK_GAPS.1, self.clock.now, &mut self.random);
+            self.clock.due(self.promotion.retests.at);
+            let (peer, _) = peers[self.random.random_range(0..peers.len())];
+            self.route(
+                peer,
+                Body::DialBack(self.request(self.promotion.nonce, true)),
+            );
+        }
     }
 
     fn try_again_soon(&mut self) {

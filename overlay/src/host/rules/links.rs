@@ -18,7 +18,7 @@ impl Host {
         &mut self,
         link: LinkId,
         sent: &Hello,
-        received: Hello,
+        mut received: Hello,
         observed: Option<Observed>,
         dial: Option<DialId>,
     ) {
@@ -31,6 +31,12 @@ impl Host {
             self.actions.push_back(Action::Close { link });
             return self.missed(goal, DialFailure::Unreachable);
         }
+        // The peer gives the link to its node if the hellos name one role.
+        let fellow = self.role.is_member() && received.role.unwrap_or(Role::Member) == self.role;
+        let outsider = self.is_outside_stopgap(&received, observed.as_ref(), goal);
+        if outsider {
+            received.role = Some(Role::Member);
+        }
         let real_member = matches!(received.role, None | Some(Role::Member));
         if let Some(began) = began.filter(|_| real_member) {
             self.lag.record((now - began) / DIAL_ROUND_TRIPS, now);
@@ -41,8 +47,7 @@ impl Host {
             Some(Goal::Node { dial, .. }) => Some(dial),
             _ => None,
         };
-        let fellow = self.role.is_member() && received.role.unwrap_or(Role::Member) == self.role;
-        let for_node = fellow && (goal.is_none() || node_dial.is_some());
+        let for_node = fellow && !outsider && (goal.is_none() || node_dial.is_some());
         self.links.insert(
             link,
             Link {
@@ -79,6 +84,17 @@ impl Host {
         } else {
             self.on_search_meets(received, goal);
         }
+    }
+
+    /// Whether we have dialed a former member or a bootstrap peer through our router, and found it in a
+    /// stopgap overlay. That is then all that is left of the real one, and counts as such: stopgap
+    /// members behind different routers could never be neighbors.
+    fn is_outside_stopgap(&self, hello: &Hello, seen: Option<&Observed>, goal: Option<Goal>) -> bool {
+        let known = || (self.contacts.all().iter()).any(|peer| peer.id == hello.peer.id);
+        hello.role == Some(Role::Provisional)
+            && self.role != Role::Member
+            && seen.is_some_and(|seen| !self.is_own_address(seen))
+            && goal.is_some_and(|goal| matches!(goal, Goal::Bootstrap(_)) || known())
     }
 
     /// A member has a link to a host that is not one. If the node was looking for a way into the

@@ -79,7 +79,7 @@ impl Host {
     /// or another such host has dialed it.
     fn role_when_stranded(&mut self) -> Option<Role> {
         let search = &self.search;
-        let role = if search.listed && self.role == Role::Newcomer {
+        let role = if search.listed && (self.role == Role::Newcomer || search.called_as.is_some()) {
             Role::Member
         } else {
             search.called_as?

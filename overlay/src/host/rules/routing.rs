@@ -8,7 +8,7 @@ use crate::host::role::Role;
 use crate::host::state::Host;
 use crate::host::table::Hop;
 use crate::host::tables::links::Usage;
-use crate::limits::MAX_HOPS;
+use crate::limits::{MAX_HOPS, SETTLE_AFTER_LOSS};
 use crate::node::Stage;
 use crate::{Id, LinkId, Note, State};
 
@@ -82,14 +82,15 @@ impl Host {
     }
 
     pub(crate) fn publish(&mut self) {
+        let alone = (self.node.as_ref()).is_some_and(|node| node.control_table().is_empty())
+            && self.leaves().next().is_some();
+        self.leaves.alone_since = alone.then(|| self.leaves.alone_since.unwrap_or(self.clock.now));
         self.publish_table();
         let state = match &self.node {
             _ if self.leaving => State::Leaving,
             _ if self.stepping_down.is_some() => State::Joining,
             // A member that is alone but for its leaves is all the overlay that they have.
-            Some(node) if node.neighbors().next().is_none() && self.leaves().next().is_some() => {
-                State::Joined
-            }
+            Some(_) if self.leaves.alone_since.is_some() => State::Joined,
             Some(node) => node.state(),
             None if self.role == Role::Leaf && self.uplinks.is_placed() => State::Joined,
             None => State::Joining,
@@ -118,12 +119,17 @@ impl Host {
         let shortcuts: Vec<_> = open
             .filter_map(|flow| Some((flow.peer, self.pairs.get(&flow.peer)?.link?)))
             .collect();
-        let members = self.node.as_ref().map(|_| &self.node_routes);
+        let mut members = self.node.as_ref().map(|_| self.node_routes.clone());
+        // Its other leaves may be on their way back, and the node's own search for members never ends.
+        if let Some((routes, since)) = members.as_mut().zip(self.leaves.alone_since) {
+            routes.me = self.me.id;
+            routes.settled_at = Some(since + SETTLE_AFTER_LOSS);
+        }
 
         let table = &mut self.table;
         let mut changed = table.me.replace(self.me.id).is_none();
-        if table.members.as_ref() != members {
-            table.members = members.cloned();
+        if table.members != members {
+            table.members = members;
             changed = true;
         }
         if replace(&mut table.neighbors, neighbors) {

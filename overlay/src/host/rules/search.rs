@@ -89,7 +89,7 @@ impl Host {
         }
         for peer in peers {
             if self.may_dial(Goal::Contact(peer.id), &peer) {
-                self.dial(Goal::Contact(peer.id), peer.addresses);
+                self.dial_hint(Goal::Contact(peer.id), &peer);
             }
         }
     }

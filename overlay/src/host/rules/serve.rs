@@ -257,9 +257,10 @@ impl Host {
         if has_unlinked && (moved || self.leaves.sweep_at <= now) {
             self.leaves.sweep_at = now + LEAF_SWEEP_GAP;
             let promoted = |id| node.neighbors().any(|(_, peer)| peer.id == id);
+            let before = self.leaves.all.len();
             (self.leaves.all)
                 .retain(|&id, leaf| leaf.link.is_some() || now < leaf.expires && !promoted(id));
-            self.leaves.changed = true;
+            self.leaves.changed |= self.leaves.all.len() != before;
         }
         if moved {
             self.publish_table();

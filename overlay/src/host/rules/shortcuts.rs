@@ -99,6 +99,7 @@ impl Host {
 
     /// Takes in the other end's side of a flow, and says whether the flow now earns a punch.
     fn take_side(&mut self, at: usize, mut offer: Offer, hops: u32) -> bool {
+        self.follow_move(at, &offer);
         let price = self.flows.price();
         let flow = &mut self.flows.list[at];
         flow.received = offer.rate as f64;
@@ -112,6 +113,7 @@ impl Host {
         let site = self.observed.as_ref().map(|observed| &observed.site);
         let same_site = site.is_some() && site == offer.site.as_ref();
         pair.needs_punch = offer.leaf && self.node.is_none() && !same_site;
+        pair.dialable = !offer.leaf || same_site;
         if offer.leaf && same_site {
             self.lan_peers.retain(|peer| peer.id != offer.peer.id);
             if self.lan_peers.len() == MAX_LAN_PEERS {
@@ -120,6 +122,29 @@ impl Host {
             self.lan_peers.push(offer.peer);
         }
         earned
+    }
+
+    /// A peer that has moved cannot say so on the shortcut, so its next offer ends that.
+    fn follow_move(&mut self, at: usize, offer: &Offer) {
+        let pair = self.pairs.entry(offer.peer.id).or_default();
+        let old_site = std::mem::replace(&mut pair.site, offer.site.clone());
+        // Observed ports come and go, so compare only the last address, which is one of the peer's own.
+        let own = pair.addresses.as_ref().and_then(|old| old.last());
+        if own.is_some_and(|own| old_site != offer.site || !offer.peer.addresses.contains(own)) {
+            pair.retry = Pair::NO_FAILURE;
+            self.give_back(at);
+        }
+    }
+
+    /// Closes the shortcuts after a move, and offers them again from the new address.
+    pub(crate) fn renew_shortcuts(&mut self) {
+        for at in 0..self.flows.list.len() {
+            let flow = &mut self.flows.list[at];
+            if flow.stage != Stage::None {
+                (flow.fresh, flow.retry.at) = (true, self.clock.now);
+                self.give_back(at);
+            }
+        }
     }
 
     pub(crate) fn on_offer(&mut self, offer: Offer, hops: u32) {
@@ -299,16 +324,20 @@ impl Host {
             return self.keep_shortcut(at);
         }
         let pair = self.pairs.entry(peer).or_default();
-        let until = pair.until;
+        let (until, dialable) = (pair.until, pair.dialable);
         if pair.punch_at.take_if(|at| self.clock.due(*at)).is_some()
             && let Some(addresses) = pair.addresses.clone()
             && self.pay_for_hint(None, NODE_HINT_RESERVE)
         {
-            self.dial(Goal::Punch(peer), addresses);
+            self.dial(Goal::Punch(peer), addresses.clone());
+            if dialable && self.pay_for_hint(None, NODE_HINT_RESERVE) {
+                self.dial(Goal::Direct(peer), addresses);
+            }
         }
         if !self.clock.due(until)
             || link.is_some() && now < until + MAX_ROUND_TRIP
             || self.dials.is_pending(Goal::Punch(peer))
+            || self.dials.is_pending(Goal::Direct(peer))
         {
             return true;
         }

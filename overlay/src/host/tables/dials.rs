@@ -19,7 +19,11 @@ pub enum Goal {
     /// Any other host that may be a member.
     Contact(Id),
     Anchor(Id),
+    /// A member that we are attached to, from a new address.
+    Redial(Id),
     Punch(Id),
+    /// The other end of a shortcut, by a plain dial beside the punch.
+    Direct(Id),
     /// A dial-back, paid for by the link that asked.
     DialBack(Id, Option<LinkId>),
 }

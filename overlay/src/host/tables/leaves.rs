@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::host::message::{Claim, Register};
 use crate::host::table::LeafRoute;
-use crate::limits::{LEAF_RIVAL_WAIT, REGISTRATION_LIFE, SILENCE_LAGS};
+use crate::limits::{LEAF_RIVAL_WAIT, LINK_TIMEOUT, REGISTRATION_LIFE, SILENCE_LAGS};
 use crate::{Id, LinkId, Peer, Time};
 
 pub struct Leaf {
@@ -87,8 +87,13 @@ impl Leaf {
         // The longest-standing rival keeps the timer, so that several cannot restart it for each other.
         self.rival
             .take_if(|&mut (other, since)| other != run && since + wait * 2 <= now);
+        // A carrier may speak for a dead leaf until their link times out.
+        let heard_since = |since: Time| {
+            let timed_out = since + LINK_TIMEOUT + lag * SILENCE_LAGS;
+            self.link.is_some() || self.carrier.is_some_and(|(_, at)| timed_out < at)
+        };
         match *self.rival.get_or_insert((run, now)) {
-            (rival, since) if rival == run && since + wait <= now => {
+            (rival, since) if rival == run && since + wait <= now && heard_since(since) => {
                 Contest::Lost(self.peer.clone())
             }
             _ => Contest::Undecided,
@@ -103,6 +108,8 @@ pub struct Leaves {
     pub linked: usize,
     /// The routing table is out of date.
     pub changed: bool,
+    /// Since when the member has had leaves and no neighbor.
+    pub alone_since: Option<Time>,
     /// When to look for expired entries.
     pub sweep_at: Time,
     /// The member's nearest neighbors when it last registered its leaves.

@@ -11,6 +11,10 @@ pub struct Pair {
     pub addresses: Option<Arc<[Address]>>,
     /// Both ends are leaves, and they are not behind one router.
     pub needs_punch: bool,
+    /// The peer is a member or behind our router, so a dial needs no UDP to reach it.
+    pub dialable: bool,
+    /// As in the peer's last offer.
+    pub site: Option<Address>,
     /// We said that we are willing, so one `Punch` message may make us dial.
     pub invited: bool,
     /// When our half of a punch is due.
@@ -27,6 +31,8 @@ impl Default for Pair {
         Self {
             addresses: None,
             needs_punch: false,
+            dialable: false,
+            site: None,
             invited: false,
             punch_at: None,
             until: Time::ZERO,

@@ -11,6 +11,8 @@ pub struct Promotion {
     pub retests: Backoff,
     /// When the newcomer's anchors first answered, and so began to dial it back.
     pub placed_at: Option<Time>,
+    /// A member has lost the outside address that it advertised, and tests until it has another.
+    pub needs_proof: bool,
 }
 
 impl Promotion {
@@ -22,6 +24,7 @@ impl Promotion {
                 gap: DIAL_BACK_GAPS.0,
             },
             placed_at: None,
+            needs_proof: false,
         }
     }
 }

@@ -20,6 +20,8 @@ pub struct Search {
     pub called_as: Option<Role>,
     /// When an older daemon first stood in the way.
     pub older_since: Option<Time>,
+    /// A member had no room for us.
+    pub turned_away: bool,
     /// Members to dial once, at once, and whether a bootstrap peer named them.
     pub leads: Vec<(Peer, bool)>,
 }
@@ -37,6 +39,7 @@ impl Search {
             listed: false,
             called_as: None,
             older_since: None,
+            turned_away: false,
             leads: Vec::new(),
         }
     }

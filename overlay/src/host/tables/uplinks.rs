@@ -11,6 +11,8 @@ pub struct Uplink {
     pub provisional: bool,
     /// The operator chose this peer, so a refusal through it may stop the host.
     pub trusted: bool,
+    /// We have lost an address since the link was made, so a newer link to the member replaces it.
+    pub suspect: bool,
     pub verdict: Option<Verdict>,
     /// When the last `Attach` went out. `None` makes the next one due at once.
     pub asked: Option<Time>,
