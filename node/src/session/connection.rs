@@ -63,6 +63,7 @@ impl Admission {
         let session = Arc::new(Session {
             node: self.clone(),
             peer,
+            began: now,
             has_credit,
             scheduler: Scheduler::new(connection.clone(), pipe.clone(), has_credit),
             connection,
@@ -91,6 +92,8 @@ impl Admission {
 pub struct Session {
     pub node: Arc<Admission>,
     pub peer: Id,
+    /// When its handshake ended.
+    pub began: Instant,
     /// False with a peer of the first release, whose streams have only QUIC's fixed windows.
     pub has_credit: bool,
     pub connection: Connection,

@@ -10,7 +10,7 @@ use laslin_overlay::Id;
 use parking_lot::Mutex;
 use quinn::Endpoint;
 use tokio::sync::watch;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::connection::{Admission, Session};
 use super::path::address_of;
@@ -114,7 +114,7 @@ impl Outbound {
                     });
                 }
             }
-            self.retire(&session);
+            self.retire_ended(&session).await;
         }
     }
 
@@ -195,7 +195,7 @@ impl Outbound {
                 outcome.send_replace(Some(connected.clone()));
                 if let Ok(session) = connected {
                     session.until_idle(limits::SESSION_IDLE).await;
-                    sessions.retire(&session);
+                    sessions.retire_ended(&session).await;
                     session.close("idle");
                 }
             });
@@ -232,6 +232,15 @@ impl Outbound {
         // Callers try again, and a peer that refuses at once must not make them spin.
         sleep(limits::RETRY_PAUSE).await;
         Err(Error::SessionLost { node, reason })
+    }
+
+    /// Makes way for the next session, but not so soon that callers spin on a peer that ends each at once.
+    async fn retire_ended(&self, session: &Arc<Session>) {
+        let due = session.began + limits::RETRY_PAUSE;
+        if due > Instant::now() {
+            sleep_until(due).await;
+        }
+        self.retire(session);
     }
 
     /// Opens no more streams in `session`.

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use tokio::task::JoinSet;
 
 use super::*;
-use crate::harness::{Net, patient};
+use crate::harness::{Net, patient, within};
 
 /// Stands between two daemons that know nothing of each other, until it is dropped. `meddle` gets
 /// each packet, and whether it comes from `left`.
@@ -133,12 +133,13 @@ async fn no_node_can_pose_as_a_derived_id_at_either_end_of_a_session() {
         .unwrap_err();
     assert!(error.to_string().contains("does not hold"), "{error}");
     let hasty = patient().timeout(Duration::from_secs(1));
-    impostor
-        .client
-        .send(victim.id, "trust me", &hasty)
-        .await
-        .unwrap_err();
+    let started = std::time::Instant::now();
+    let send = impostor.client.send(victim.id, "trust me", &hasty);
+    within("the send to time out", send).await.unwrap_err();
     rejected(&victim, "false_id", 2).await;
+    // The sender pauses between sessions that are ended at once.
+    let attempts = victim.metric(r#"laslin_peers_rejected_total{reason="false_id"}"#);
+    assert!(attempts.await <= 2.0 + 7.0 * started.elapsed().as_secs_f64());
     for daemon in [victim, impostor] {
         assert_eq!(daemon.metric("laslin_messages_received_total").await, 0.0);
     }

@@ -150,7 +150,7 @@ impl Transfer<'_> {
                     return Ok(());
                 }
                 // When writing fails, the reader has the reason.
-                () = write_batches(&mut stream.writer, window, first).then(|_| std::future::pending()) => continue,
+                () = write_batches(&mut stream.writer, window, first, resumed).then(|_| std::future::pending()) => continue,
                 failure = gone => failure,
             };
             if !matches!(failure, Error::SessionLost { .. }) {
@@ -207,7 +207,11 @@ async fn write_batches(
     writer: &mut Writer,
     window: &Window,
     mut next: u64,
+    resumed: bool,
 ) -> Result<Infallible, Error> {
+    // Every new stream takes its share unasked. If that counted as progress, a peer that ends each
+    // session at once would keep the call from ever timing out.
+    let mut unasked = if resumed { limits::STREAM_SHARE } else { 0 };
     loop {
         // No receipt runs ahead of its stream, so the next batch is still in the window.
         let mut batch = window
@@ -218,9 +222,13 @@ async fn write_batches(
             .await;
         writer.write(batch.frame).await?;
         while !batch.data.is_empty() {
+            let before = batch.data.len();
             writer.write_some(&mut batch.data).await?;
-            // On a slow line a large message takes longer than the timeout, and that is no failure.
-            window.state.lock().note_progress(batch.first);
+            unasked = unasked.saturating_sub(before - batch.data.len());
+            if unasked == 0 {
+                // On a slow line a large message takes longer than the timeout, and that is no failure.
+                window.state.lock().note_progress(batch.first);
+            }
         }
         next = batch.end;
     }
