@@ -12,7 +12,7 @@ from lab.waiting import until
 def bootstrap(lab):
     first = Daemon(lab.public("first"), 10)
     Daemon(lab.public("second"), 30, "--bootstrap", first.address).await_join()
-    return "--bootstrap", first.address
+    return "--bootstrap", first.host.address
 
 
 def doctor(node):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import permutations
 
 from lab.daemon import Daemon
-from lab.waiting import until
+from lab.waiting import during, until
 
 
 def all_reach(pairs):
@@ -50,10 +50,9 @@ def test_a_lan_outlives_its_uplink(lab):
     for host in lan:
         host.await_join()
     pairs = list(permutations(lan, 2))
-    # Leaves introduce themselves with their next traffic report, about a second later.
-    for _ in range(3):
-        began = time.monotonic()
-        until(lambda: all_reach(pairs) and time.monotonic() - began > 1, 30, "the hosts to talk")  # noqa: B023
+    # Leaves introduce themselves with their next traffic report, about a second after they talk.
+    until(lambda: all_reach(pairs), 30, "the hosts to talk")
+    assert all(all_reach(pairs) for _ in during(3, pause=0.5))
 
     home.withdraw()
     lost = time.monotonic()
@@ -75,5 +74,7 @@ def test_a_member_that_cannot_dial_out_demotes_no_public_host(lab):
     first = Daemon(lab.public("first"), 10, "--bootstrap", mute.address, "--role", "member")
     others = [Daemon(lab.public(f"h{id}"), id, "--bootstrap", mute.address) for id in (30, 40)]
     hosts = [first, mute, *others]
+    for host in hosts:
+        host.await_join(60)
     until(lambda: {host.role() for host in hosts} == {"member"}, 90, "every public host to be a member")
     until(lambda: all_reach(permutations(hosts, 2)), 30, "every pair to deliver")

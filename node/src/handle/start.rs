@@ -126,9 +126,11 @@ impl Bound {
         let (publish, snapshot) = watch::channel(Snapshot::of(&machine));
         let (events, event_queue) = mpsc::channel(EVENT_QUEUE);
         let arrivals = Arc::new(Arrivals::default());
+        let traffic = Arc::new(Traffic::new(id));
+        let heard = traffic.clone();
         let router = Arc::new(Router::new(
             id,
-            arrivals.delivery(),
+            arrivals.delivery(move |node, bytes| heard.hear(node, bytes)),
             snapshot.clone(),
             metrics.clone(),
         ));
@@ -161,7 +163,6 @@ impl Bound {
             &tasks,
         );
         let sessions = Arc::new(sessions.map_err(|error| StartError::Crypto(error.into()))?);
-        let traffic = Arc::new(Traffic::new(id));
         let counted = traffic.clone();
         let services = Arc::new(Services {
             context: Context {
@@ -289,7 +290,8 @@ fn spawn_upper_layers(handle: &Handle, prediction: Option<i64>) {
         };
         tokio::join!(
             predictor.follow(&node, prediction),
-            node.traffic.report(&node.events),
+            node.traffic
+                .report(&node.events, || !node.snapshot.borrow().role.is_member()),
             plan
         );
     });

@@ -17,6 +17,9 @@ const HALF_LIFE: Duration = Duration::from_secs(600);
 /// How often the overlay hears of traffic, for its shortcuts.
 const REPORT_GAP: Duration = Duration::from_secs(1);
 
+/// A smaller packet may be a mere acknowledgment.
+const WORTH_AN_OFFER: usize = 256;
+
 /// The recent traffic from one node to another.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -59,12 +62,24 @@ impl Traffic {
         self.counts
             .lock()
             .add(self.started.elapsed(), node, bytes as u64);
+        self.add_unreported(node, bytes as u64);
+    }
+
+    /// Notes that `node` has sent this node a packet of `bytes`. A member cannot tell that its
+    /// destination is a leaf, so a leaf must offer the shortcut even if it sends nothing itself.
+    pub fn hear(&self, node: Id, bytes: usize) {
+        if bytes >= WORTH_AN_OFFER && node != self.me {
+            self.add_unreported(node, 0);
+        }
+    }
+
+    fn add_unreported(&self, node: Id, bytes: u64) {
         let mut unreported = self.unreported.lock();
         if unreported.is_empty() {
             self.active.notify_one();
         }
         if unreported.len() < limits::COUNTED_DESTINATIONS || unreported.contains_key(&node) {
-            *unreported.entry(node).or_default() += bytes as u64;
+            *unreported.entry(node).or_default() += bytes;
         }
     }
 
@@ -79,11 +94,15 @@ impl Traffic {
     }
 
     /// Tells the overlay what was sent, for as long as it listens. It sleeps while nothing is.
-    pub async fn report(&self, events: &mpsc::Sender<Event>) {
+    pub async fn report(&self, events: &mpsc::Sender<Event>, is_leaf: impl Fn() -> bool) {
         loop {
             self.active.notified().await;
             tokio::time::sleep(REPORT_GAP).await;
-            let sent = self.unreported.lock().drain().collect();
+            let least = u64::from(is_leaf());
+            let unreported = std::mem::take(&mut *self.unreported.lock()).into_iter();
+            let sent = unreported
+                .map(|(node, bytes)| (node, bytes.max(least)))
+                .collect();
             if events.send(Event::Traffic(sent)).await.is_err() {
                 return;
             }

@@ -34,11 +34,17 @@ struct Queue {
 }
 
 impl Arrivals {
-    /// The callbacks that the router needs.
-    pub fn delivery(self: &Arc<Self>) -> Delivery {
+    /// The callbacks that the router needs. `hear` is told the source and size of each packet.
+    pub fn delivery(
+        self: &Arc<Self>,
+        hear: impl Fn(Id, usize) + Send + Sync + 'static,
+    ) -> Delivery {
         let (packets, dead_ends) = (self.clone(), self.clone());
         Delivery {
-            packet: Box::new(move |packet| packets.deliver(packet)),
+            packet: Box::new(move |packet| {
+                hear(packet.source, packet.payload.len());
+                packets.deliver(packet)
+            }),
             no_such_node: Box::new(move |node| dead_ends.no_such_node(node)),
         }
     }

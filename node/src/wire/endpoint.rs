@@ -143,6 +143,11 @@ impl Endpoint {
         self.port
     }
 
+    /// Whether `other` is at most the same port of the same host on the other transport.
+    pub(crate) fn shares_port_with(&self, other: &Self) -> bool {
+        (&self.host, self.port) == (&other.host, other.port)
+    }
+
     /// Whether it is QUIC, not TCP.
     pub fn is_quic(&self) -> bool {
         self.quic

@@ -58,12 +58,23 @@ fn problem(check: &'static str, detail: impl Into<String>, cure: impl Into<Strin
 /// One finding or more for each check that applies.
 pub fn judge(evidence: &Evidence) -> Vec<Finding> {
     let mut findings = vec![overlay(evidence), listen(evidence)];
-    findings.extend(evidence.bootstrap.iter().map(bootstrap));
-    findings.extend(evidence.advertised.iter().map(|it| advertise(evidence, it)));
+    findings.extend(one_for_each_port(&evidence.bootstrap).map(|it| bootstrap(evidence, it)));
+    findings.extend(one_for_each_port(&evidence.advertised).map(|it| advertise(evidence, it)));
     findings.push(reachability(evidence));
     findings.extend(udp(evidence));
     findings.extend(nat(evidence));
     findings
+}
+
+/// A short address stands for a TCP and a UDP port, and it is enough that one of the two answers.
+fn one_for_each_port(tests: &[(Endpoint, Found)]) -> impl Iterator<Item = &(Endpoint, Found)> {
+    let best = |address: &Endpoint| {
+        let twins = tests
+            .iter()
+            .filter(|(other, _)| other.shares_port_with(address));
+        twins.min_by_key(|(_, found)| matches!(found, Found::Nothing(_)))
+    };
+    tests.iter().filter(move |test| best(&test.0) == Some(test))
 }
 
 /// Such as "TCP port 7420 and UDP port 7420".
@@ -121,7 +132,7 @@ fn listen(evidence: &Evidence) -> Finding {
     }
 }
 
-fn bootstrap((address, found): &(Endpoint, Found)) -> Finding {
+fn bootstrap(evidence: &Evidence, (address, found): &(Endpoint, Found)) -> Finding {
     match found {
         Found::ThisNode => ok("bootstrap", format!("{address} is this node")),
         Found::Node(id) => ok("bootstrap", format!("{address} answers as {id}")),
@@ -131,7 +142,13 @@ fn bootstrap((address, found): &(Endpoint, Found)) -> Finding {
             format!(
                 "check that laslind runs there and that its firewall lets in {}, or give --bootstrap \
                  the address of a live member",
-                ports([address])
+                ports(
+                    evidence
+                        .bootstrap
+                        .iter()
+                        .map(|(it, _)| it)
+                        .filter(|it| it.shares_port_with(address))
+                )
             ),
         ),
     }
