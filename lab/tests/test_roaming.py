@@ -18,9 +18,11 @@ def login(lab, *flags):
     members += [Daemon(lab.public(f"m{id}"), id, *bootstrap) for id in (40, 60)]
     home, office = lab.router("home", "cone"), lab.router("office", "cone")
     laptop = Daemon(home.host("laptop"), 30, *bootstrap, *flags)
-    expose = ("--expose", f"ssh=127.0.0.1:{PORT}", "--allow", laptop.id)
+    expose = ("--expose", f"ssh=127.0.0.1:{PORT}", "--allow", f"ssh={laptop.id}")
     desktop = Daemon(office.host("desktop"), 50, *bootstrap, *expose, *flags)
     sshd = SshServer(desktop.host)
+    laptop.await_join()
+    desktop.await_join()
     until(lambda: (laptop.neighbors(), desktop.neighbors()) == ({20, 40}, {40, 60}), 60, "the leaves to settle")
     until(lambda: laptop.role() == desktop.role() == "leaf", 30, "the roles")
     shell = sshd.login(laptop.host, laptop.forward(desktop.id, "ssh"))

@@ -35,6 +35,7 @@ def test_a_private_fleet_that_gains_a_public_host_stays_whole(lab):
         fleet[-1].await_join(60)
 
     server = Daemon(public, 105)
+    server.await_join()
     until(lambda: {100, 110} <= server.neighbors(), 120, "the public host to take its place")
     laptop = Daemon(lab.router("home", "cone").host("laptop", 200), 35, *outside)
     until(lambda: all_reach((laptop, host) for host in fleet), 90, "the laptop to reach the fleet")
