@@ -9,10 +9,6 @@ from lab.traffic import Copy
 from lab.waiting import until
 
 
-def roles(nodes):
-    return [node.json("status")["role"] for node in nodes]
-
-
 def test_every_pair_delivers(lab):
     server = Daemon(lab.public("server"), 40)
     home = lab.router("home", "cone")
@@ -24,7 +20,7 @@ def test_every_pair_delivers(lab):
     nodes += [Daemon(host, id, "--bootstrap", server.host.address) for host, id in zip(hosts, ids, strict=True)]
     for node in nodes:
         node.await_join()
-    until(lambda: roles(nodes) == ["member"] * 2 + ["leaf"] * 6, 30, "each host to find its role")
+    until(lambda: [node.role() for node in nodes] == ["member"] * 2 + ["leaf"] * 6, 30, "each host to find its role")
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda pair: pair[0].ctl("send", pair[1].id, "hi"), permutations(nodes, 2)))

@@ -100,7 +100,6 @@ fn ping_and_trace_count_the_links_of_leaves() {
 fn every_format_of_topology_shows_the_leaves_from_anywhere() {
     let net = with_leaves(&[]);
     let show = |from, args: &[&str]| net.ctl(from, &["topology"]).args(args).run();
-    // A leaf may keep the link to its bootstrap peer for a while.
     let leaf = |id, members: &[&str]| json!({"id": id, "members": members, "shortcuts": [], "answered": true});
     let leaves = json!([
         leaf("1", &["2"]),
@@ -108,9 +107,8 @@ fn every_format_of_topology_shows_the_leaves_from_anywhere() {
         leaf("6", &["5", "7"]),
         leaf("8", &["7"])
     ]);
-    let report = until("each leaf has just the members beside it", || {
-        Some(show(8, &["--json"]).json()).filter(|report| report["leaves"] == leaves)
-    });
+    let report = show(8, &["--json"]).json();
+    assert_eq!(report["leaves"], leaves);
     assert_eq!(ids(&report["nodes"]), ["2", "4", "5", "7"]);
     assert_eq!(report["edges"], json!([["2", "4"], ["4", "5"], ["5", "7"]]));
     assert_eq!(
@@ -183,4 +181,21 @@ fn a_testnet_needs_a_member_and_knows_its_leaves() {
     let testnet = |leaves| ctl(&["testnet", "-n", "2", "--leaves", leaves]).run();
     testnet("1,2").fails(2, "need a member");
     testnet("3").fails(2, "no node of this testnet");
+}
+
+#[test]
+fn a_shortcut_with_a_leaf_is_listed_under_the_leaf() {
+    let args = ["--leaves", "1,6", "--", "--shortcut-threshold", "1"];
+    let net = Net::planned(&[1, 2, 3, 4, 5, 1], &args);
+    let report = until("leaf 6 has both shortcuts", || {
+        for to in ["1", "2"] {
+            net.ctl(6, &["send", to]).feed(noise(10_000)).text();
+        }
+        let report = net.ctl(3, &["topology", "--json"]).run().json();
+        Some(report).filter(|report| report["leaves"][1]["shortcuts"] == json!(["1", "2"]))
+    });
+    assert_eq!(ids(&report["nodes"]), ["2", "3", "4", "5"]);
+    assert_eq!(report["shortcuts"], json!([]));
+    let text = net.ctl(1, &["topology"]).run().text();
+    assert!(text.contains("\n6     5        1 2\n"), "{text}");
 }

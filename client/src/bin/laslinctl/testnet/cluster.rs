@@ -1,6 +1,6 @@
 //! Real daemons on loopback, which end with the process that started them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -206,30 +206,29 @@ fn find_daemon() -> Result<PathBuf> {
         )
 }
 
-/// Finds a member whose neighbors differ from those that the skip list network gives it, or a leaf that
-/// is not linked to the members beside it.
+/// Finds a node whose links are not yet those called for: the skip list network among the members, and
+/// from each leaf to the members beside it.
 fn first_unsettled(nodes: &[Status]) -> Option<Id> {
     let (leaves, members): (Vec<_>, Vec<_>) = nodes.iter().partition(|it| it.role == Role::Leaf);
-    let heights: Vec<_> = members
-        .iter()
-        .map(|it| (it.height.to_bits(), it.id))
-        .collect();
-    let mut expected = vec![BTreeSet::new(); members.len()];
-    for (left, right) in laslin_overlay::edges(&heights) {
-        expected[left].insert(members[right].id);
-        expected[right].insert(members[left].id);
-    }
-    let misplaced = members.iter().zip(expected).find_map(|(member, expected)| {
-        let neighbors = member.neighbors.iter().map(|link| link.id);
-        (!neighbors.eq(expected)).then_some(member.id)
-    });
-    let is_loose = |leaf: &&Status| {
-        let after = members.partition_point(|member| member.id < leaf.id);
-        let beside = &members[after.saturating_sub(1)..members.len().min(after + 1)];
-        !beside.iter().all(|member| {
-            member.leaves.iter().any(|link| link.id == leaf.id)
-                && leaf.neighbors.iter().any(|link| link.id == member.id)
-        })
+    let mut expected = BTreeMap::<Id, BTreeSet<Id>>::new();
+    let mut link = |a: &Status, b: &Status| {
+        expected.entry(a.id).or_default().insert(b.id);
+        expected.entry(b.id).or_default().insert(a.id);
     };
-    misplaced.or_else(|| leaves.into_iter().find(is_loose).map(|leaf| leaf.id))
+    let rank = |member: &&Status| (member.height.to_bits(), member.id);
+    for (left, right) in laslin_overlay::edges(&Vec::from_iter(members.iter().map(rank))) {
+        link(members[left], members[right]);
+    }
+    for leaf in leaves {
+        let after = members.partition_point(|member| member.id < leaf.id);
+        for member in &members[after.saturating_sub(1)..members.len().min(after + 1)] {
+            link(leaf, member);
+        }
+    }
+    let is_wrong = |node: &&Status| {
+        let linked = node.neighbors.iter().chain(&node.leaves);
+        let linked: BTreeSet<_> = linked.map(|link| link.id).collect();
+        linked != expected.remove(&node.id).unwrap_or_default()
+    };
+    nodes.iter().find(is_wrong).map(|node| node.id)
 }
