@@ -60,3 +60,29 @@ async fn a_topology_names_a_node_that_has_not_joined_and_one_that_is_cut_off() {
     })
     .await;
 }
+
+/// A daemon from before leaves takes every id in a member's neighbors and shortcuts for a member's.
+#[tokio::test]
+async fn a_member_describes_no_leaf_as_its_shortcut() {
+    let net = Net::small();
+    let launch = |id| {
+        let launch = net.node(id).set("--prediction", id);
+        launch.set("--shortcuts", 4).set("--shortcut-threshold", 1)
+    };
+    let members = net.overlay([1, 2, 3].map(launch)).await;
+    let leaf = launch(4).set("--role", "leaf").via(&members[2]);
+    let leaf = leaf.start().await;
+    until("a shortcut from the leaf to member 1", async || {
+        leaf.delivers_to(&members[0]).await;
+        let shortcuts = members[0].status().await.shortcuts;
+        expect(!shortcuts.is_empty(), shortcuts)
+    })
+    .await;
+    let topology = members[1].client.topology(PATIENCE).await.unwrap();
+    assert_eq!(topology.nodes[0].shortcuts, []);
+    until("the leaf to list it", async || {
+        let leaves = leaf.client.topology(PATIENCE).await.unwrap().leaves;
+        expect(leaves[0].shortcuts == [members[0].id], leaves)
+    })
+    .await;
+}

@@ -106,3 +106,17 @@ fn a_thousand_silent_leaves_and_no_member_make_a_short_note() {
     assert_eq!(svg.matches(r#"class="leaf""#).count(), 1000);
     assert!(!svg.contains("NaN"));
 }
+
+#[test]
+fn a_lone_node_that_belongs_with_others_is_no_complete_picture() {
+    let mut graph = Graph::from_parts(numbered(&[1.5]), &[], &[], vec![]);
+    assert_eq!(gaps::find(&graph), [""; 0]);
+    (graph.joining, graph.cut_off) = (vec![Id::assigned(1)], vec![Id::assigned(1)]);
+    assert_eq!(
+        gaps::find(&graph),
+        [
+            "1 has not joined",
+            "there are members that 1 once knew and cannot reach"
+        ]
+    );
+}
