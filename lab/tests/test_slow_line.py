@@ -46,6 +46,16 @@ def test_typing_beside_a_copy(lab, route, direction):
     assert kbit >= plain_kbit / 2
 
 
+def test_a_keystroke_does_not_wait_for_the_turns_of_many_copies(lab):
+    chain = Chain(lab, Route("tcp"))
+    chain.start()
+    shell, connections = Shell.over(chain.forwarded()), [chain.forwarded() for _ in range(60)]
+    chain.line.limit(kbit=500, queue=0.25)
+    rates([start_copy(connection, "down") for connection in connections], warm_up=3, seconds=2)
+    # The line needs over a second to carry one packet of each copy.
+    assert median(shell.type(8)) < 0.5
+
+
 def test_typing_and_requests_beside_a_large_message(lab):
     chain = Chain(lab, Route("tcp", "first"))
     chain.line.limit(kbit=1000, queue=0.25)

@@ -169,6 +169,17 @@ mod tests {
     }
 
     #[test]
+    fn a_reader_that_slows_down_gives_the_budget_back() {
+        let budget = Arc::default();
+        let mut credit = paused_after(&budget, u64::MAX);
+        let start = credit.epoch.0;
+        for round in 1..=10_000 {
+            credit.read(2000, || (start + round * RTT, RTT));
+        }
+        assert!(budget.0.load(Relaxed) < 64 * 2000);
+    }
+
+    #[test]
     fn paused_streams_stay_within_the_budget_and_leave_others_their_share() {
         let budget = Arc::default();
         let paused = Vec::from_iter((0..1000).map(|_| paused_after(&budget, u64::MAX)));
