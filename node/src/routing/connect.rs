@@ -11,7 +11,7 @@ use tokio::sync::oneshot;
 use tokio::time::timeout;
 use tracing::debug_span;
 
-use super::links::Links;
+use super::links::{Links, Opened};
 use super::outside::Outside;
 use crate::limits;
 use crate::metrics::Rejected;
@@ -54,12 +54,10 @@ impl Connector {
         self.tasks
             .spawn(debug_span!("link", dial = dial.0), async move {
                 // Boxed, so that the task does not hold its room for as long as the link lasts.
-                let open = Box::pin(this.open(&endpoints, approach, sent.clone().into()));
+                let open = Box::pin(this.open(dial, &endpoints, approach, sent));
                 let outcome = timeout(MAX_DIAL_TIME, open).await;
                 let failure = match outcome.unwrap_or_else(|_| Err(NO_ANSWER.into())) {
-                    Ok(Some((connection, received))) => {
-                        return this.run(connection, sent, received, Some(dial)).await;
-                    }
+                    Ok(Some(opened)) => return this.run(opened).await,
                     Ok(None) => DialFailure::Itself,
                     Err(reason) => {
                         this.links.journal.dial_failed(&endpoints, &reason);
@@ -73,21 +71,30 @@ impl Connector {
     /// `None` if the endpoints lead back to this daemon.
     async fn open(
         &self,
+        dial: DialId,
         endpoints: &[Endpoint],
         approach: Approach,
-        hello: Hello,
-    ) -> Result<Option<(Connection, Hello)>, String> {
+        sent: host::Hello,
+    ) -> Result<Option<Opened>, String> {
         let mut connection = self.transport.dial(endpoints, approach).await?;
         let time = handshake_time(&connection);
-        let handshake = self
-            .credentials
-            .shake_hands(&mut connection, Role::Dialer, hello);
+        let handshake =
+            self.credentials
+                .shake_hands(&mut connection, Role::Dialer, sent.clone().into());
         match timeout(time, handshake).await.map_err(|_| NO_ANSWER)? {
-            Ok(Greeting::Hello(hello)) => {
-                if let Some(sighting) = self.outside.read(&connection, &hello) {
-                    self.outside.record(sighting);
-                }
-                Ok(Some((connection, hello)))
+            Ok(Greeting::Hello(received)) => {
+                let sighting = self.outside.read(&connection, &received);
+                sighting.inspect(|&sighting| self.outside.record(sighting));
+                let role = sent
+                    .role
+                    .filter(|_| sighting.is_some_and(|it| it.translated));
+                Ok(Some(Opened {
+                    observed: role.and_then(|role| self.outside.observed(role)),
+                    dial: Some(dial),
+                    connection,
+                    sent,
+                    received,
+                }))
             }
             Ok(Greeting::DialBack(_)) => Err("it sent no hello".into()),
             Err(HandshakeError::Itself) => Ok(None),
@@ -171,7 +178,15 @@ impl Connector {
                 };
                 match outcome {
                     Ok(Ok(Greeting::Hello(received))) => {
-                        this.run(connection, sent, received, None).await
+                        let (dial, observed) = (None, None);
+                        this.run(Opened {
+                            connection,
+                            sent,
+                            received,
+                            dial,
+                            observed,
+                        })
+                        .await
                     }
                     Ok(Ok(Greeting::DialBack(DialBack { nonce, address }))) => {
                         let address = address.to_address();
@@ -186,22 +201,14 @@ impl Connector {
         );
     }
 
-    async fn run(
-        &self,
-        connection: Connection,
-        sent: host::Hello,
-        received: Hello,
-        dial: Option<DialId>,
-    ) {
-        let peer = connection.peer();
+    async fn run(&self, opened: Opened) {
+        let peer = opened.connection.peer();
         let moved = async {
             match peer {
                 Some(peer) => self.transport.route_lost(peer).await,
                 None => std::future::pending().await,
             }
         };
-        self.links
-            .run(connection, sent, received, dial, moved)
-            .await;
+        self.links.run(opened, moved).await;
     }
 }

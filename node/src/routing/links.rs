@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use laslin_overlay::host::{self, Event};
+use laslin_overlay::host::{self, Event, Observed};
 use laslin_overlay::limits::FAST_ROUND_TRIP;
 use laslin_overlay::{DialId, Id, LinkId, Peer};
 use parking_lot::Mutex;
@@ -23,6 +23,16 @@ use crate::underlay::link::{Backlog, End, Link, Report};
 use crate::underlay::transport::Connection;
 use crate::wire::Malformed;
 use crate::wire::link::{Frame, Hello};
+
+/// A connection on which both hellos have passed.
+pub(super) struct Opened {
+    pub connection: Connection,
+    pub sent: host::Hello,
+    pub received: Hello,
+    pub dial: Option<DialId>,
+    /// Our outside address, if we dialed through a router.
+    pub observed: Option<Observed>,
+}
 
 /// What the links of a node share.
 pub struct Links {
@@ -59,15 +69,15 @@ impl Links {
         }
     }
 
-    /// Runs a connection on which both hellos have passed, until it ends or the host has `moved`.
-    pub(super) async fn run(
-        &self,
-        mut connection: Connection,
-        sent: host::Hello,
-        hello: Hello,
-        dial: Option<DialId>,
-        moved: impl Future<Output = ()>,
-    ) {
+    /// Runs a connection until it ends, or the host has `moved`.
+    pub(super) async fn run(&self, opened: Opened, moved: impl Future<Output = ()>) {
+        let Opened {
+            mut connection,
+            sent,
+            received: hello,
+            dial,
+            observed,
+        } = opened;
         let watched = Watched {
             links: self,
             link: Arc::new(Link::new(&connection, self.backlog.clone())),
@@ -80,7 +90,7 @@ impl Links {
                 Duration::from_secs(60),
             )),
         };
-        watched.up(hello, dial).await;
+        watched.up(hello, dial, observed).await;
         let run = watched.link.run(
             &mut connection,
             |packet| self.router.route(packet),
@@ -161,7 +171,7 @@ impl Watched<'_> {
                 }
                 self.forget_late();
                 self.links.journal.resumed(self.peer.id);
-                self.up(hello, None).await;
+                self.up(hello, None, None).await;
             }
             // Messages from before the peer's hello were meant for the link that is down.
             _ => {}
@@ -172,7 +182,7 @@ impl Watched<'_> {
     // Each waits for room first, so that an end of the connection cannot come between a change here
     // and its event.
 
-    async fn up(&self, received: Hello, dial: Option<DialId>) {
+    async fn up(&self, received: Hello, dial: Option<DialId>, observed: Option<Observed>) {
         let room = self.links.events.reserve().await;
         let link = LinkId(self.links.made.fetch_add(1, Relaxed));
         self.replace_late(None);
@@ -183,7 +193,7 @@ impl Watched<'_> {
                 link,
                 sent: self.sent.lock().clone(),
                 received: received.into(),
-                observed: None,
+                observed,
                 dial,
             });
         }

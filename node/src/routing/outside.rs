@@ -1,6 +1,7 @@
 //! Where members see this host's connections come from, which behind NAT is its router's address.
 
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+use std::time::{Duration, Instant};
 
 use laslin_overlay::Address;
 use laslin_overlay::host::{Observed, Role};
@@ -10,6 +11,10 @@ use tokio::sync::{Notify, watch};
 use crate::underlay::transport::{Connection, Transport};
 use crate::wire::Endpoint;
 use crate::wire::link::Hello;
+
+/// A router with a pool of addresses gives each connection another. The state machine dials anew
+/// when the site changes, so without this pause it would never stop.
+const SITE_HOLD: Duration = Duration::from_secs(30);
 
 /// One member's word on this host's address.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,6 +26,8 @@ pub struct Sighting {
     pub quic_port: Option<u16>,
     /// The host's own address on that connection.
     source: IpAddr,
+    /// The outside address that names the site, and since when.
+    site: (IpAddr, Instant),
 }
 
 impl Sighting {
@@ -28,9 +35,15 @@ impl Sighting {
     /// others do. Only one is kept, so that they do not make the host seem to move.
     fn then(self, next: Self, source_is_gone: bool) -> Self {
         let rank = |it: Self| (it.translated, !it.ip.is_loopback(), it.ip.is_ipv4());
-        if (next.ip, next.source) == (self.ip, self.source) {
-            let quic_port = next.quic_port.or(self.quic_port);
-            Self { quic_port, ..next }
+        let same_router = (next.source, rank(next)) == (self.source, rank(self));
+        if same_router {
+            let held = next.ip == self.site.0 || next.site.1 < self.site.1 + SITE_HOLD;
+            let known_port = self.quic_port.filter(|_| next.ip == self.ip);
+            Self {
+                quic_port: next.quic_port.or(known_port),
+                site: if held { self.site } else { next.site },
+                ..next
+            }
         } else if source_is_gone || rank(next) >= rank(self) {
             next
         } else {
@@ -40,7 +53,7 @@ impl Sighting {
 
     /// Equal for the hosts behind one router.
     fn site(self) -> Address {
-        let ip = match self.ip {
+        let ip = match self.site.0 {
             IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
             v4 => v4,
         };
@@ -75,13 +88,14 @@ impl Outside {
         let observed = hello
             .observed
             .as_ref()
-            .filter(|_| hello.role == Some(Role::Member))?;
+            .filter(|_| hello.role.is_some_and(Role::is_member))?;
         let (seen, peer) = (observed.socket()?, connection.peer()?);
         Some(Sighting {
             ip: seen.ip(),
             translated: !self.transport.is_own(seen.ip()),
             quic_port: observed.is_quic().then_some(seen.port()),
             source: self.transport.source_toward(peer)?,
+            site: (seen.ip(), Instant::now()),
         })
     }
 
@@ -132,6 +146,7 @@ mod tests {
             translated: ip != source,
             quic_port,
             source: source.parse().unwrap(),
+            site: (ip.parse().unwrap(), Instant::now()),
         }
     }
 
@@ -144,7 +159,13 @@ mod tests {
         for next in [over_tcp, in_the_lan, over_ipv6] {
             assert_eq!(known.then(next, false), known);
         }
-        let renumbered = seen("203.0.113.7", "192.168.1.2", None);
+        let mut renumbered = seen("203.0.113.7", "192.168.1.2", None);
+        let from_a_pool = known.then(renumbered, false);
+        assert_eq!(
+            (from_a_pool.ip, from_a_pool.site()),
+            (renumbered.ip, known.site())
+        );
+        renumbered.site.1 += SITE_HOLD;
         assert_eq!(known.then(renumbered, false), renumbered);
         assert_eq!(known.then(over_ipv6, true), over_ipv6);
         assert_eq!(over_ipv6.site().as_str(), "2001:db8::");
