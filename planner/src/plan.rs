@@ -16,8 +16,10 @@ pub const VERSION: u32 = 1;
 #[non_exhaustive]
 pub struct Plan {
     /// See [`VERSION`].
+    #[serde(deserialize_with = "lenient::whole")]
     pub version: u32,
     /// The least `--max-height` with which daemons follow the plan.
+    #[serde(deserialize_with = "lenient::whole")]
     pub max_height: u32,
     /// Whether the heights are a proven optimum for these ids.
     #[serde(default)]
@@ -31,12 +33,13 @@ pub struct Plan {
 #[non_exhaustive]
 pub struct PlannedNode {
     /// The node's name in the demand file.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "lenient::label")]
     pub label: String,
     /// The id that the node runs with.
-    #[serde(with = "id_text")]
+    #[serde(serialize_with = "id_text", deserialize_with = "lenient::id")]
     pub id: Id,
     /// Its prediction.
+    #[serde(deserialize_with = "lenient::whole")]
     pub height: u32,
 }
 
@@ -85,6 +88,7 @@ impl Plan {
     pub fn parse(bytes: &[u8]) -> Result<Self, PlanError> {
         #[derive(Deserialize)]
         struct Versioned {
+            #[serde(deserialize_with = "lenient::whole")]
             version: u32,
         }
         let text = text::decode(bytes);
@@ -109,7 +113,7 @@ impl Plan {
     /// and no editor can mistake its encoding.
     pub fn to_json(&self) -> String {
         let line = |node: &PlannedNode| {
-            let label = ascii_json(&node.label);
+            let label = ascii_json(&node.label.as_str().into());
             let PlannedNode { id, height, .. } = node;
             format!(r#"  {{"label": {label}, "id": "{id}", "height": {height}}}"#)
         };
@@ -123,6 +127,14 @@ impl Plan {
         )
     }
 
+    /// The plan file with one more field, which readers of plans ignore. It is ASCII too.
+    pub fn to_json_with(&self, name: &str, value: &serde_json::Value) -> String {
+        let plan = self.to_json();
+        let members = plan.trim_end().trim_end_matches('}');
+        let (name, value) = (ascii_json(&name.into()), ascii_json(value));
+        format!("{members}, {name}: {value}}}\n")
+    }
+
     /// The height planned for `id`.
     pub fn height_of(&self, id: Id) -> Option<u32> {
         let node = self.nodes.iter().find(|node| node.id == id);
@@ -130,8 +142,8 @@ impl Plan {
     }
 }
 
-fn ascii_json(text: &str) -> String {
-    let json = serde_json::Value::from(text).to_string();
+fn ascii_json(value: &serde_json::Value) -> String {
+    let json = value.to_string();
     let unit = |unit: u16| match u8::try_from(unit) {
         Ok(byte @ b' '..=b'~') => char::from(byte).to_string(),
         _ => format!("\\u{unit:04x}"),
@@ -155,25 +167,58 @@ fn malformed(error: serde_json::Error) -> PlanError {
     }
 }
 
-/// Ids are written as strings, which no JSON reader rounds. A number is read too.
-mod id_text {
-    use laslin_overlay::Id;
-    use serde::{Deserialize, Deserializer, Serializer, de::Error};
+/// Ids are written as strings, which no JSON reader rounds.
+fn id_text<S: serde::Serializer>(id: &Id, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(id)
+}
 
-    pub fn serialize<S: Serializer>(id: &Id, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(id)
+/// A plan that has been through another tool may have 7 as `7.0`, `7E+00` or `"7"`.
+mod lenient {
+    use laslin_overlay::Id;
+    use serde::{Deserialize, Deserializer, de::Error};
+
+    use crate::table::exact_integer;
+
+    #[derive(Deserialize)]
+    #[serde(untagged)]
+    enum Written {
+        Text(String),
+        Integer(u64),
+        Float(f64),
     }
 
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Id, D::Error> {
-        #[derive(Deserialize)]
-        #[serde(untagged)]
-        enum Written {
-            Text(String),
-            Number(u64),
+    impl Written {
+        fn integer(&self) -> Option<u64> {
+            match self {
+                Self::Text(text) => exact_integer(text.trim().parse().ok()?),
+                Self::Integer(integer) => Some(*integer),
+                Self::Float(float) => exact_integer(*float),
+            }
         }
-        match Written::deserialize(deserializer)? {
-            Written::Text(text) => text.trim().parse().map_err(D::Error::custom),
-            Written::Number(number) => Ok(Id::assigned(number)),
+    }
+
+    pub fn whole<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> {
+        let integer = Written::deserialize(deserializer)?.integer();
+        (integer.and_then(|integer| integer.try_into().ok()))
+            .ok_or_else(|| D::Error::custom("not a whole number"))
+    }
+
+    pub fn id<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Id, D::Error> {
+        let written = Written::deserialize(deserializer)?;
+        if let Written::Text(text) = &written
+            && let Ok(id) = text.trim().parse()
+        {
+            return Ok(id);
         }
+        (written.integer().map(Id::assigned)).ok_or_else(|| D::Error::custom("not an id"))
+    }
+
+    pub fn label<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+        Ok(match Option::deserialize(deserializer)? {
+            Some(Written::Text(text)) => text,
+            Some(Written::Integer(integer)) => integer.to_string(),
+            Some(Written::Float(float)) => float.to_string(),
+            None => String::new(),
+        })
     }
 }

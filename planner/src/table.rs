@@ -108,3 +108,9 @@ pub(crate) fn without_zero_fraction(cell: &str) -> &str {
         _ => cell,
     }
 }
+
+/// `value` as an integer, if it is one and is too small to have been rounded.
+pub(crate) fn exact_integer(value: f64) -> Option<u64> {
+    let is_exact = value.fract() == 0.0 && (0.0..2_f64.powi(53)).contains(&value);
+    is_exact.then_some(value as u64)
+}

@@ -8,7 +8,18 @@ use super::error::DemandError;
 use super::labels;
 use super::model::{Demand, Node};
 use crate::plan::Plan;
-use crate::solve::MAX_NODES;
+use crate::solve::{self, MAX_NODES};
+
+/// What a demand's labels are to a plan.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum MatchBy {
+    /// The plan's labels.
+    Label,
+    /// The ids that the plan gives out.
+    Id,
+}
 
 /// A demand laid on a plan's line.
 #[derive(Debug, Clone)]
@@ -35,25 +46,65 @@ impl Demand {
         Ok(Self::new(labels::nodes(labels), self.flows.clone()))
     }
 
-    /// Lays this demand on the line of `plan`.
+    /// How to match this demand's nodes to those of `plan`, or `None` if both ways are plausible.
     ///
-    /// Nodes are matched by label, or by id where that matches more of them, as it does for
-    /// traffic measured on daemons that run the plan. A node that the plan lacks keeps its id if
-    /// its label is one and it is free, and else gets the lowest free one.
-    pub fn aligned(&self, plan: &Plan) -> Result<Aligned, DemandError> {
+    /// They can differ only where a plan has given numeric labels other ids, as placing does.
+    /// Traffic that daemons measure under such a plan has its ids, and other traffic its labels.
+    pub fn matching(&self, plan: &Plan) -> Option<MatchBy> {
+        let [by_label, by_id] = [MatchBy::Label, MatchBy::Id].map(|by| self.matches(plan, by));
+        let [labeled, numbered] = [&by_label, &by_id].map(|ids| ids.iter().flatten().count());
+        let better = if numbered > labeled {
+            MatchBy::Id
+        } else {
+            MatchBy::Label
+        };
+        let differ = |(a, b): (&Option<Id>, &Option<Id>)| a.zip(*b).is_some_and(|(a, b)| a != b);
+        let (fewer, more) = (labeled.min(numbered), labeled.max(numbered));
+        let is_clear = 2 * fewer <= more || (more == self.nodes.len() && fewer < more);
+        if is_clear || !by_label.iter().zip(&by_id).any(differ) {
+            return Some(better);
+        }
+        self.gave(plan).then_some(MatchBy::Label)
+    }
+
+    /// Whether planning this demand by label, with the ids of `plan`, gives the heights of `plan`.
+    fn gave(&self, plan: &Plan) -> bool {
+        let aligned = self.aligned_by(plan, MatchBy::Label);
+        let is_same = |a: &Aligned| a.idle.is_empty() && a.unplanned.is_empty();
+        aligned.ok().filter(is_same).is_some_and(|aligned| {
+            let traffic = aligned.demand.traffic();
+            solve::bounded(&traffic, plan.max_height, &|_| ()).heights == aligned.heights
+                || solve::unbounded(&traffic, &|_| ()).heights == aligned.heights
+        })
+    }
+
+    /// For each node, the id of the planned node that it is.
+    fn matches(&self, plan: &Plan, by: MatchBy) -> Vec<Option<Id>> {
         let by_label: HashMap<&str, Id> = plan.nodes.iter().map(|n| (&*n.label, n.id)).collect();
+        let ids: HashSet<Id> = plan.nodes.iter().map(|node| node.id).collect();
+        let planned = |node: &Node| match by {
+            MatchBy::Label => by_label.get(&*node.label).copied(),
+            MatchBy::Id => node.label.parse().ok().filter(|id| ids.contains(id)),
+        };
+        self.nodes.iter().map(planned).collect()
+    }
+
+    /// Lays this demand on the line of `plan`, matching nodes by label, or by id where that
+    /// matches more of them. [`Self::matching`] tells whether that is beyond doubt.
+    pub fn aligned(&self, plan: &Plan) -> Result<Aligned, DemandError> {
+        let count = |by| self.matches(plan, by).into_iter().flatten().count();
+        match count(MatchBy::Id) > count(MatchBy::Label) {
+            true => self.aligned_by(plan, MatchBy::Id),
+            false => self.aligned_by(plan, MatchBy::Label),
+        }
+    }
+
+    /// Lays this demand on the line of `plan`. A node that the plan lacks keeps its id if its
+    /// label is one and it is free, and else gets the lowest free one.
+    pub fn aligned_by(&self, plan: &Plan, by: MatchBy) -> Result<Aligned, DemandError> {
         let heights: HashMap<Id, u32> = plan.nodes.iter().map(|n| (n.id, n.height)).collect();
         let own_id = |node: &Node| node.label.parse::<Id>().ok();
-        let labeled = self.nodes.iter().map(|n| by_label.get(&*n.label).copied());
-        let numbered = self.nodes.iter().map(own_id);
-        let numbered = numbered.map(|id| id.filter(|id| heights.contains_key(id)));
-        let mut ids: Vec<Option<Id>> =
-            if numbered.clone().flatten().count() > labeled.clone().flatten().count() {
-                numbered.collect()
-            } else {
-                labeled.collect()
-            };
-
+        let mut ids = self.matches(plan, by);
         let matched: HashSet<Id> = ids.iter().flatten().copied().collect();
         let mut unplanned = Vec::new();
         for (node, id) in self.nodes.iter().zip(&mut ids) {

@@ -1,14 +1,9 @@
-//! Which column holds what: from a header's names, or from `--columns`.
+//! The `--columns` option: how it is read, and how a message suggests it.
 
 use std::str::FromStr;
 
-use super::error::DemandError;
-use super::number::is_number;
-use super::sample::Row;
-use crate::text::excerpt;
-
-const SOURCES: [&str; 5] = ["src", "source", "from", "sender", "origin"];
-const DESTINATIONS: [&str; 7] = [
+pub(super) const SOURCES: [&str; 5] = ["src", "source", "from", "sender", "origin"];
+pub(super) const DESTINATIONS: [&str; 7] = [
     "dst",
     "target",
     "to",
@@ -17,17 +12,11 @@ const DESTINATIONS: [&str; 7] = [
     "receiver",
     "recipient",
 ];
-/// What may stand before or after those words, as in `src_ip` or `FromNodeId`.
-const QUALIFIERS: [&str; 12] = [
-    "id", "ip", "addr", "address", "ipaddr", "host", "hostname", "name", "node", "nodeid", "rack",
-    "rank",
-];
 /// In order of preference.
-const WEIGHTS: [&str; 12] = [
+pub(super) const WEIGHTS: [&str; 12] = [
     "weight", "bytes", "octets", "count", "demand", "traffic", "volume", "size", "packets",
     "messages", "requests", "value",
 ];
-const TIMES: [&str; 6] = ["time", "timestamp", "ts", "date", "datetime", "unixts"];
 
 /// What the columns of a demand file are, in the words of `--columns`:
 ///
@@ -101,9 +90,15 @@ impl FromStr for Columns {
 }
 
 impl Roles<String> {
-    /// Where these names stand in `header`, if they all do.
-    pub fn find(&self, header: &Row) -> Option<Roles<usize>> {
-        let find = |name: &String| header.cells.iter().position(|c| c.to_lowercase() == *name);
+    /// Where these names stand among `names`, if they all do. A nested field may be named by the
+    /// end of its path.
+    pub fn find(&self, names: &[String]) -> Option<Roles<usize>> {
+        let names: Vec<String> = names.iter().map(|name| name.to_lowercase()).collect();
+        let find = |wanted: &String| {
+            let nested = format!(".{wanted}");
+            let exact = names.iter().position(|name| name == wanted);
+            exact.or_else(|| names.iter().position(|name| name.ends_with(&nested)))
+        };
         Some(Roles {
             src: find(&self.src)?,
             dst: find(&self.dst)?,
@@ -115,77 +110,45 @@ impl Roles<String> {
     }
 }
 
-/// The roles that `row` gives its columns, if it is a header with known names.
-pub(super) fn recognize(row: &Row) -> Option<Result<Roles<usize>, DemandError>> {
-    let cells = &row.cells;
-    let best = |rank: &dyn Fn(&str) -> Option<usize>| -> Vec<usize> {
-        let least = cells.iter().filter_map(|cell| rank(cell)).min();
-        let is_least = |&i: &usize| least.is_some() && rank(&cells[i]) == least;
-        (0..cells.len()).filter(is_least).collect()
-    };
-    let sources = best(&|cell| end_rank(cell, &SOURCES));
-    let destinations = best(&|cell| end_rank(cell, &DESTINATIONS));
-    let weights = best(&weight_rank);
-    let roles = Roles {
-        src: *sources.first()?,
-        dst: *destinations.first()?,
-        weight: weights.first().copied(),
-    };
-    // Nodes may be called `source` and `target`, but then a weight stands beside them.
-    if roles.weight.is_none() && cells.iter().any(|cell| is_number(cell)) {
-        return None;
+impl Roles<usize> {
+    /// The rightmost of the columns.
+    pub fn last(self) -> usize {
+        self.src.max(self.dst).max(self.weight.unwrap_or(0))
     }
-    let tied = [sources, destinations, weights];
-    Some(match tied.iter().find(|columns| columns.len() > 1) {
-        None => Ok(roles),
-        Some(tied) => Err(DemandError::at(
-            row.line,
-            format!(
-                "either {} or {} could be meant; choose with --columns \
-                 src=NAME,dst=NAME,weight=NAME",
-                excerpt(&cells[tied[0]]),
-                excerpt(&cells[tied[1]])
-            ),
-        )),
-    })
-}
 
-/// 0 for one of `words` itself, and 1 for one with a qualifier.
-fn end_rank(name: &str, words: &[&str]) -> Option<usize> {
-    let name = name
-        .to_lowercase()
-        .replace(|c: char| !c.is_alphanumeric(), "");
-    let rests = words
-        .iter()
-        .flat_map(|w| [name.strip_prefix(w), name.strip_suffix(w)]);
-    let rank = |rest: &str| match rest {
-        "" => Some(0),
-        _ => QUALIFIERS.contains(&rest).then_some(1),
-    };
-    rests.flatten().filter_map(rank).min()
-}
-
-fn weight_rank(name: &str) -> Option<usize> {
-    let words = words(name);
-    let has = |weight: &&str| words.iter().any(|word| word == weight);
-    Some(2 * WEIGHTS.iter().position(has)? + usize::from(words.len() > 1))
-}
-
-/// Whether a column with this name holds times.
-pub(super) fn is_time(name: &str) -> bool {
-    words(name).iter().any(|word| TIMES.contains(&&**word))
-}
-
-/// The words of `totalBytes`, `num_bytes` or `Bytes (sum)`, in lower case.
-fn words(name: &str) -> Vec<String> {
-    let mut spaced = String::new();
-    let mut after_lower = false;
-    for c in name.chars() {
-        if after_lower && c.is_uppercase() {
-            spaced.push(' ');
+    /// The `--columns` option that chooses these columns, ready to paste into a shell. It uses
+    /// `names` where they are distinct and harmless, and else positions.
+    pub fn option(self, names: &[String]) -> String {
+        let mut roles = vec![("src", self.src), ("dst", self.dst)];
+        roles.extend(self.weight.map(|weight| ("weight", weight)));
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || "_.-:/@".contains(c);
+        let named = |&(role, column): &(&str, usize)| {
+            let name = names
+                .get(column)
+                .filter(|name| (1..=100).contains(&name.len()))?;
+            let is_unique = names
+                .iter()
+                .filter(|n| n.eq_ignore_ascii_case(name))
+                .count()
+                == 1;
+            let is_harmless = name.chars().all(|c| is_plain(c) || " ()".contains(c));
+            (is_unique && is_harmless).then(|| format!("{role}={name}"))
+        };
+        let items = roles.iter().map(named).collect::<Option<Vec<String>>>();
+        let items = items.unwrap_or_else(|| {
+            let role = |column| {
+                roles
+                    .iter()
+                    .find(|role| role.1 == column)
+                    .map_or("-", |r| r.0)
+            };
+            (0..=self.last())
+                .map(|column| role(column).to_owned())
+                .collect()
+        });
+        match items.join(",") {
+            spec if spec.contains([' ', '(', ')']) => format!("--columns '{spec}'"),
+            spec => format!("--columns {spec}"),
         }
-        after_lower = c.is_lowercase();
-        spaced.push(if c.is_alphanumeric() { c } else { ' ' });
     }
-    spaced.split_whitespace().map(str::to_lowercase).collect()
 }

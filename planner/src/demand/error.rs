@@ -27,4 +27,19 @@ impl DemandError {
         let problem = problem.into();
         Self::Line { line, problem }
     }
+
+    /// A row has another number of cells than its table.
+    pub(super) fn width(line: usize, found: usize, expected: usize) -> Self {
+        let problem = format!(
+            "it has {found} columns where the table has {expected}; fill in what is missing, or \
+             put quotes around a value that holds the separator"
+        );
+        Self::at(line, problem)
+    }
+
+    /// A printed table has dots in place of some rows or columns.
+    pub(super) fn cut_short(line: usize) -> Self {
+        let problem = "the table was printed with a part left out; save all of it, as CSV";
+        Self::at(line, problem)
+    }
 }

@@ -6,20 +6,35 @@ use std::collections::{HashMap, HashSet};
 use laslin_overlay::Id;
 use unicode_normalization::UnicodeNormalization;
 
+use super::cell::may_be_missing;
 use super::model::Node;
-use crate::table::without_zero_fraction;
+use crate::table::{exact_integer, without_zero_fraction};
 use crate::text::excerpt;
 
 /// The nodes for `labels`, in the same order. Two spellings of one id both get it.
 pub(super) fn nodes(mut labels: Vec<String>) -> Vec<Node> {
-    // A data frame with one gap in a column writes all of its ids as 3.0.
-    if (labels.iter()).all(|label| without_zero_fraction(label).parse::<Id>().is_ok()) {
-        for label in &mut labels {
-            label.truncate(without_zero_fraction(label).len());
-        }
+    // A data frame with one gap in a column writes all of its ids as 3.0, and NumPy as 3.0e+00.
+    let always_fractions = labels.iter().all(|label| label.ends_with(".000"));
+    let plain = |label: &String| match label.strip_suffix(".000") {
+        Some(whole) if always_fractions => plain_id(whole),
+        _ => plain_id(label),
+    };
+    if let Some(ids) = labels.iter().map(plain).collect() {
+        labels = ids;
     }
     let ids: Vec<Option<Id>> = labels.iter().map(|label| label.parse().ok()).collect();
     with_ids(labels, &ids)
+}
+
+/// The id that `label` is, if it is one, without a fraction or an exponent.
+fn plain_id(label: &str) -> Option<String> {
+    let whole = without_zero_fraction(label);
+    if whole.parse::<Id>().is_ok() {
+        return Some(whole.to_owned());
+    }
+    let has_exponent = label.contains("e+") || label.contains("E+");
+    let id = exact_integer(label.replace(',', ".").parse().ok()?)?;
+    has_exponent.then(|| id.to_string())
 }
 
 /// Labels without an id get the lowest free ones from 1, in natural order.
@@ -52,7 +67,7 @@ fn natural(a: &str, b: &str) -> Ordering {
     runs(a).cmp(runs(b)).then_with(|| a.cmp(b))
 }
 
-/// Notes on labels that may be slips: two that look alike, and a few names among ids.
+/// Notes on labels that may be slips: two that look alike, `NA`, and a few names among ids.
 pub(super) fn doubts(nodes: &[Node]) -> Vec<String> {
     let mut notes = Vec::new();
     let mut seen: HashMap<String, &Node> = HashMap::new();
@@ -71,6 +86,12 @@ pub(super) fn doubts(nodes: &[Node]) -> Vec<String> {
         };
         let (a, b) = (excerpt(&a.label), excerpt(&b.label));
         notes.push(format!("{a} and {b} {outcome}"));
+    }
+    if let Some(node) = nodes.iter().find(|node| may_be_missing(&node.label)) {
+        notes.push(format!(
+            "{} counts as a node; if it marks a missing value, write - in its place",
+            excerpt(&node.label)
+        ));
     }
     let mut names = nodes.iter().filter(|n| n.label.parse::<Id>().is_err());
     if names.clone().count() < nodes.len()

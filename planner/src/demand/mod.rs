@@ -1,84 +1,65 @@
 //! Who sends how much to whom, read from the files that people have.
 //!
-//! [`read`] looks at the first lines to learn the separator and the layout, then adds up the rows
-//! as they stream by.
+//! [`read`] looks at the start of the input to learn its format, then adds up the rows as they
+//! stream by. From the top down:
+//!
+//! - `formats` reads what announces itself, and `tabular` works out the layout of any other table;
+//! - `fields` chooses among named columns, for all of those readers;
+//! - `tally` adds up their rows, and takes out ports and totals;
+//! - `input` and `lines` decompress and decode.
 
 mod align;
+mod cell;
 mod columns;
 mod error;
+mod fields;
+mod formats;
+mod input;
 mod labels;
-mod layout;
 mod limits;
 mod lines;
-mod list;
-mod matrix;
 mod model;
 mod number;
-mod sample;
+mod options;
+mod reading;
+mod tabular;
 mod tally;
 
 use std::io::Read;
 
-pub use align::Aligned;
+pub use align::{Aligned, MatchBy};
 pub use columns::{Columns, ParseColumnsError};
 pub use error::DemandError;
 pub use limits::{MAX_LABEL, MAX_LINE, MAX_PAIRS, MAX_WEIGHT};
 pub use model::{Demand, Node};
 pub use number::Decimal;
+pub use options::{Options, Ports};
+pub use reading::{ColumnNames, Details, Format, Reading, Skipped};
 
-use layout::Layout;
+use input::Input;
+use lines::Lines;
+use tally::Tally;
 
-/// What the file itself cannot say.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct Options {
-    /// What the columns are.
-    pub columns: Option<Columns>,
-    /// The decimal mark of the weights.
-    pub decimal: Option<Decimal>,
-}
-
-/// A demand, and an account of how it was read. The texts are safe to print.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Reading {
-    /// What was read.
-    pub demand: Demand,
-    /// The layout, the separator, the encoding and the counts.
-    pub summary: String,
-    /// What was skipped, assumed or looks like a mistake.
-    pub notes: Vec<String>,
-}
-
-/// Reads an edge list, a trace or a matrix. It takes memory for the distinct pairs, not the rows.
+/// Reads a table, a matrix or a log, perhaps compressed with gzip. It takes memory for the
+/// distinct pairs, not the rows.
 pub fn read(input: impl Read, options: &Options) -> Result<Reading, DemandError> {
-    let mut lines = lines::Lines::new(input)?;
-    let sample = sample::Sample::take(&mut lines)?;
-    let layout = Layout::of(&sample, options.columns.as_ref())?;
-    let separator = sample.separator;
-    let first_line = match &layout {
-        Layout::List(list) => list.first_line,
-        Layout::Matrix(matrix) => matrix.first_line,
+    let input = Input::open(input)?;
+    let mut tally = Tally::new(options);
+    let (gzip, mut encoding) = (input.is_gzip, input.encoding);
+    let reader = formats::line_reader(&input.head);
+    let layout = if reader.is_none() && formats::json::starts(&input.head) {
+        formats::json::read(input.bytes, options, &mut tally)?
+    } else {
+        let mut lines = Lines::new(input.bytes);
+        let layout = reader.unwrap_or(tabular::read)(&mut lines, options, &mut tally)?;
+        if let Some(line) = lines.first_not_utf8() {
+            encoding = "Windows-1252";
+            tally.note(format!(
+                "line {line} is not UTF-8, so it was read as Windows-1252; \
+                 if labels look wrong, save the file as UTF-8"
+            ));
+        }
+        layout
     };
-    let mut tally = tally::Tally::new(options.decimal, separator);
-    tally.notes.extend(sample.titles(layout.top_line()));
-    lines.put_back(sample.lines_from(first_line));
-    let shape = match layout {
-        Layout::List(list) => list.read(&mut lines, separator, &mut tally)?,
-        Layout::Matrix(matrix) => matrix.read(&mut lines, separator, &mut tally)?,
-    };
-    tally.notes.extend(lines.notes());
-    let (demand, notes) = tally.finish()?;
-    let summary = format!(
-        "{shape}; {}, separated by {}; {} nodes, {} pairs",
-        lines.encoding(),
-        separator.name(),
-        demand.nodes.len(),
-        demand.flows.len(),
-    );
-    Ok(Reading {
-        demand,
-        summary,
-        notes,
-    })
+    Ok(Reading::new(tally.finish()?, layout, encoding, gzip))
 }

@@ -1,5 +1,7 @@
 //! Weights, written with a decimal point or a decimal comma.
 
+use crate::table::Cells;
+
 /// The mark between the whole and the fractional part of a number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Decimal {
@@ -7,6 +9,55 @@ pub enum Decimal {
     Point,
     /// As in 1.234,5.
     Comma,
+}
+
+/// What follows the digits of a weight, such as `M` or `KiB`.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Unit {
+    pub factor: f64,
+    /// Whether it measures data, so that `factor` gives bytes. `M` alone only scales.
+    pub is_size: bool,
+}
+
+impl Unit {
+    pub fn parse(text: &str) -> Option<Self> {
+        let prefix = text.chars().next()?;
+        let power = "KMGTP".find(prefix.to_ascii_uppercase());
+        let rest = &text[usize::from(power.is_some())..];
+        let (base, rest) = match rest.strip_prefix('i') {
+            Some(rest) if power.is_some() => (1024_f64, rest),
+            _ => (1000_f64, rest),
+        };
+        let bytes = match rest.strip_suffix("/s").unwrap_or(rest) {
+            // A lone `m` is minutes or thousandths.
+            "" if rest.is_empty() && (prefix.is_ascii_uppercase() || prefix == 'k') => None,
+            "B" | "byte" | "bytes" | "Bytes" | "Bps" => Some(1.0),
+            "b" if power.is_some() && prefix.is_ascii_lowercase() => Some(1.0),
+            "b" if power.is_some() => Some(0.125),
+            "bit" | "bits" | "bps" => Some(0.125),
+            _ => return None,
+        };
+        let scale = base.powi(power.map_or(0, |power| power as i32 + 1));
+        Some(Self {
+            factor: scale * bytes.unwrap_or(1.0),
+            is_size: bytes.is_some(),
+        })
+    }
+}
+
+/// The digits of `cell`, and the unit after them. Without a known unit, all of it is digits.
+pub(super) fn split_unit(cell: &str) -> (&str, Unit) {
+    let digits = cell.trim_end_matches(|c: char| c.is_ascii_alphabetic() || c == '/');
+    let none = Unit {
+        factor: 1.0,
+        is_size: false,
+    };
+    Unit::parse(&cell[digits.len()..]).map_or((cell, none), |unit| (digits.trim_end(), unit))
+}
+
+/// Whether `cell` is a number, with or without a unit.
+pub(super) fn is_weight(cell: &str) -> bool {
+    is_number(split_unit(cell).0)
 }
 
 /// The value of `cell` with a decimal point, and with a decimal comma.
@@ -37,4 +88,19 @@ fn value(cell: &str, decimal: char, thousands: char) -> Option<f64> {
     format!("{}.{fraction}", whole.replace(groups, ""))
         .parse()
         .ok()
+}
+
+/// Joins each unit to the number before it, in a row that was split at spaces. The first two
+/// cells are left alone, since a node may be called `M`.
+pub(super) fn join_units(cells: &mut Cells) {
+    let mut joined: Cells = Vec::with_capacity(cells.len());
+    for (at, cell) in cells.drain(..).enumerate() {
+        match joined.last_mut() {
+            Some(last) if at >= 3 && Unit::parse(&cell).is_some() && is_number(last) => {
+                *last = format!("{last} {cell}").into();
+            }
+            _ => joined.push(cell),
+        }
+    }
+    *cells = joined;
 }

@@ -3,22 +3,27 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use laslin_planner::demand::{Details, MatchBy};
 use laslin_planner::{cost, solve};
 use serde::Serialize;
 
 use super::baselines::Baselines;
+use super::matching::{self, Matching};
 use super::{files, progress};
 use crate::output;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// An edge list, a trace or a matrix; - is standard input
+    /// A table, a matrix, a flow log, metrics or JSON, perhaps gzipped; - is standard input
     #[arg(default_value = "-")]
     demand: PathBuf,
 
     /// The plan to judge
     #[arg(long, value_name = "FILE")]
     plan: PathBuf,
+
+    #[command(flatten)]
+    matching: Matching,
 
     #[command(flatten)]
     format: files::Format,
@@ -34,11 +39,15 @@ struct Report<'a> {
     unplanned: &'a [String],
     /// Labels of the plan that the demand lacks.
     idle: &'a [String],
+    matched_by: MatchBy,
+    reading: Details,
 }
 
 pub fn run(args: &Args, json: bool) -> Result<()> {
     let plan = files::read_plan(&args.plan)?;
-    let aligned = files::align(&args.format.read(&args.demand)?, &plan)?;
+    let reading = args.format.read(&args.demand)?;
+    let matched_by = args.matching.choose(&reading.demand, &plan)?;
+    let aligned = matching::align(&reading.demand, &plan, matched_by)?;
     let traffic = aligned.demand.traffic();
     let fresh = progress::shown("planning anew", |p| {
         solve::bounded(&traffic, plan.max_height, p)
@@ -48,6 +57,8 @@ pub fn run(args: &Args, json: bool) -> Result<()> {
         replanned_hops: cost::expected_hops(&traffic, &fresh.heights),
         unplanned: &aligned.unplanned,
         idle: &aligned.idle,
+        matched_by,
+        reading: reading.details,
     };
     if json {
         return output::json(&report);

@@ -5,6 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use laslin_planner::demand::Demand;
 use laslin_planner::experiments::{ALGORITHMS, Noise, Outcome, Setup, highlights, plots};
 use serde_json::json;
 
@@ -57,7 +58,12 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, json: bool) -> Result<()> {
-    let outcomes = experiment(args)?;
+    let read = |path: Option<&Path>| path.map(|path| args.format.read(path)).transpose();
+    let (demand, reading) = read(args.demand.as_deref())?
+        .map(|r| (r.demand, r.details))
+        .unzip();
+    let earlier = read(args.stale_from.as_deref())?.map(|reading| reading.demand);
+    let outcomes = experiment(args, demand, earlier)?;
     let mut results = plots::draw(&outcomes)?;
     results.push(("costs.csv", costs_csv(&outcomes)?));
     results.push(("degrees.csv", degrees_csv(&outcomes)?));
@@ -65,7 +71,7 @@ pub fn run(args: &Args, json: bool) -> Result<()> {
         files::write(&args.output.join(name), content)?;
     }
     if json {
-        output::json(&json!({"algorithms": ALGORITHMS, "results": outcomes}))?;
+        output::json(&json!({"algorithms": ALGORITHMS, "results": outcomes, "reading": reading}))?;
     } else {
         output::line(tables(&outcomes).join("\n\n"))?;
     }
@@ -75,12 +81,11 @@ pub fn run(args: &Args, json: bool) -> Result<()> {
     Ok(())
 }
 
-fn experiment(args: &Args) -> Result<Vec<Outcome>> {
-    let read = |path: Option<&Path>| path.map(|path| args.format.read(path)).transpose();
-    let (demand, earlier) = (
-        read(args.demand.as_deref())?,
-        read(args.stale_from.as_deref())?,
-    );
+fn experiment(
+    args: &Args,
+    demand: Option<Demand>,
+    earlier: Option<Demand>,
+) -> Result<Vec<Outcome>> {
     let mut shapes = args.alpha.clone();
     shapes.sort_by(f64::total_cmp);
     shapes.dedup();

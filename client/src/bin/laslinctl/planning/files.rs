@@ -6,18 +6,13 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use laslin_planner::demand::{self, Aligned, Columns, Decimal, Demand, Options};
+use laslin_planner::demand::{self, Columns, Decimal, Options, Ports, Reading};
 use laslin_planner::plan::Plan;
-use laslin_planner::text::excerpt;
 
 use super::progress;
-use crate::output::{self, counted};
-use crate::{exit, input};
+use crate::{input, output};
 
 const MAX_PLAN_FILE: u64 = 16 << 20;
-
-/// How many labels a note lists.
-const EXAMPLES: usize = 5;
 
 /// What a demand file cannot say for itself.
 #[derive(clap::Args)]
@@ -31,6 +26,18 @@ pub struct Format {
     /// The decimal mark of the weights [default: from the file]
     #[arg(long, value_name = "MARK")]
     decimal: Option<Mark>,
+
+    /// What becomes of the port in a label such as 192.0.2.1:443 [default: from the file]
+    #[arg(long, value_name = "WHAT")]
+    ports: Option<PortRule>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum PortRule {
+    /// Each host is a node
+    Drop,
+    /// Each port of each host is a node
+    Keep,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -41,12 +48,16 @@ enum Mark {
 
 impl Format {
     /// Reads a demand, from standard input if `path` is `-`, and says how it was read.
-    pub fn read(&self, path: &Path) -> Result<Demand> {
+    pub fn read(&self, path: &Path) -> Result<Reading> {
         let mut options = Options::default();
         options.columns = self.columns.clone();
         options.decimal = self.decimal.map(|mark| match mark {
             Mark::Point => Decimal::Point,
             Mark::Comma => Decimal::Comma,
+        });
+        options.ports = self.ports.map(|rule| match rule {
+            PortRule::Drop => Ports::Drop,
+            PortRule::Keep => Ports::Keep,
         });
         let (name, file) = if path == Path::new("-") {
             (Path::new("standard input"), input::unbuffered(io::stdin()))
@@ -68,42 +79,15 @@ impl Format {
         let reading = reading.map_err(|error| input::bad_file(name, error))?;
         let name = name.display();
         output::note(format_args!("read {name} as {}", reading.summary));
-        for note in &reading.notes {
-            output::note(format_args!("{name}: {note}"));
+        if !reading.notes.is_empty() {
+            output::note(format_args!("{name}: {}", reading.notes.join(". ")));
         }
-        Ok(reading.demand)
+        Ok(reading)
     }
 }
 
 pub fn read_plan(path: &Path) -> Result<Plan> {
     Plan::parse(&input::file(path, MAX_PLAN_FILE)?).map_err(|error| input::bad_file(path, error))
-}
-
-/// Lays `demand` on the line of `plan`, and reports the nodes that only one of them has.
-pub fn align(demand: &Demand, plan: &Plan) -> Result<Aligned> {
-    let aligned = demand.aligned(plan).map_err(exit::bad_input)?;
-    if aligned.unplanned.len() == demand.nodes().len() {
-        return Err(exit::bad_input(format!(
-            "the plan has none of the demand's nodes ({}); is it the plan of another network?",
-            examples(&aligned.unplanned)
-        )));
-    }
-    for (labels, fate) in [
-        (&aligned.unplanned, "not in the plan, and so at height 1"),
-        (&aligned.idle, "only in the plan, and so idle"),
-    ] {
-        if !labels.is_empty() {
-            let count = counted(labels.len(), "node");
-            output::note(format_args!("{count} {fate}: {}", examples(labels)));
-        }
-    }
-    Ok(aligned)
-}
-
-fn examples(labels: &[String]) -> String {
-    let shown: Vec<String> = labels.iter().take(EXAMPLES).map(|l| excerpt(l)).collect();
-    let more = if labels.len() > EXAMPLES { ", ..." } else { "" };
-    shown.join(", ") + more
 }
 
 /// Replaces a file in one step, so that a daemon that reads it never sees half of it.

@@ -5,6 +5,7 @@ pub mod cost;
 pub mod evaluate;
 pub mod files;
 pub mod generate;
+pub mod matching;
 pub mod plan;
 pub mod progress;
 

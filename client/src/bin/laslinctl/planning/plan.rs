@@ -16,7 +16,7 @@ use crate::output::{self, Escaped};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// An edge list, a trace or a matrix; - is standard input
+    /// A table, a matrix, a flow log, metrics or JSON, perhaps gzipped; - is standard input
     #[arg(default_value = "-")]
     demand: PathBuf,
 
@@ -49,7 +49,8 @@ pub fn run(args: &Args, json: bool) -> Result<()> {
     if let Some(file) = file {
         check_output(file, &args.demand)?;
     }
-    let mut demand = args.format.read(&args.demand)?;
+    let reading = args.format.read(&args.demand)?;
+    let mut demand = reading.demand;
     let mut more = Vec::new();
     if args.place {
         let before = cost::uniform_hops(&demand.traffic());
@@ -68,13 +69,17 @@ pub fn run(args: &Args, json: bool) -> Result<()> {
         args.max_height
     };
     let plan = demand.plan(&solution, bound);
+    let text = match json {
+        true => plan.to_json_with("reading", &serde_json::to_value(reading.details)?),
+        false => plan.to_json(),
+    };
 
     if let Some(file) = file {
-        files::write(file, &plan.to_json())?;
+        files::write(file, &text)?;
     }
     let plan_is_printed = json || file.is_none();
     if plan_is_printed {
-        output::bytes(plan.to_json().as_bytes())?;
+        output::bytes(text.as_bytes())?;
     }
     let table = Baselines::measure(&traffic, &solution.heights).table(&more);
     let links = cost::degrees(&solution.heights).into_iter().max();

@@ -9,10 +9,12 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use laslin_overlay::limits::MAX_SHORTCUTS;
+use laslin_planner::demand::{Demand, Details};
 use laslin_planner::{cost, solve};
 use serde::Serialize;
 
 use crate::output::{self, counted};
+use crate::planning::matching::{self, Matching};
 use crate::planning::{self, DEFAULT_MAX_HEIGHT, files, progress};
 use crate::testnet::MAX_NODES;
 use crate::{exit, values};
@@ -62,6 +64,9 @@ pub struct Args {
     rounds: u32,
 
     #[command(flatten)]
+    matching: Matching,
+
+    #[command(flatten)]
     format: files::Format,
 }
 
@@ -74,10 +79,12 @@ struct Report<'a> {
     nodes: usize,
     chord_hops: f64,
     chord_links: usize,
+    reading: Details,
 }
 
 pub async fn run(args: Args, json: bool) -> Result<()> {
-    let stage = prepare(&args)?;
+    let reading = args.format.read(&args.demand)?;
+    let stage = prepare(&args, reading.demand)?;
     let nodes = stage.demand.nodes().len();
     let mut rows = Vec::new();
     for &setup in &args.rows {
@@ -92,6 +99,7 @@ pub async fn run(args: Args, json: bool) -> Result<()> {
             nodes,
             chord_hops,
             chord_links,
+            reading: reading.details,
         })?;
     } else {
         output::line(format_args!(
@@ -109,22 +117,22 @@ pub async fn run(args: Args, json: bool) -> Result<()> {
     }
 }
 
-/// Reads the files, and puts their nodes on one line.
-fn prepare(args: &Args) -> Result<Stage> {
+/// Reads the other files, and puts their nodes on one line with those of `demand`.
+fn prepare(args: &Args, mut demand: Demand) -> Result<Stage> {
     let plan = args.plan.as_deref().map(files::read_plan).transpose()?;
-    let mut demand = args.format.read(&args.demand)?;
     let mut training = None;
     if let Some(path) = &args.train {
-        let other = args.format.read(path)?;
+        let other = args.format.read(path)?.demand;
         training = Some(other.with_nodes_of(&demand).map_err(exit::bad_input)?);
         demand = demand.with_nodes_of(&other).map_err(exit::bad_input)?;
     }
     let (mut planned, mut max_height) = (Vec::new(), args.max_height);
     if let Some(plan) = &plan {
-        let aligned = files::align(&demand, plan)?;
+        let by = args.matching.choose(&demand, plan)?;
+        let aligned = matching::align(&demand, plan, by)?;
         (demand, planned, max_height) = (aligned.demand, aligned.heights, plan.max_height.max(1));
         if let Some(other) = &mut training {
-            *other = other.aligned(plan).map_err(exit::bad_input)?.demand;
+            *other = other.aligned_by(plan, by).map_err(exit::bad_input)?.demand;
         }
     }
     let nodes = demand.nodes().len();
