@@ -11,7 +11,7 @@ use libp2p::Multiaddr;
 /// Measures LASLiN beside Yggdrasil, a libp2p relay and a plain TCP relay, across three hops.
 ///
 /// The tables go to standard output as Markdown, and progress to standard error. The exit code is 1
-/// if a measurement failed or a byte went missing. A missed target is not a failure.
+/// if a measurement failed or a byte went missing.
 #[derive(Parser)]
 #[command(name = "bench/run.sh", disable_help_subcommand = true)]
 pub struct Options {
@@ -153,7 +153,7 @@ impl Contender {
         }
     }
 
-    /// The others run inside this program, whose size says nothing about them.
+    /// Whether it is a separate program. The others are part of this one, which inflates their memory.
     pub fn is_daemon(self) -> bool {
         matches!(self, Self::Laslin | Self::Yggdrasil)
     }

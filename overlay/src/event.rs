@@ -3,18 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::{Address, Height, Id, Message, Peer, Routes};
-
-/// Monotonic time since a start of the driver's choosing.
-pub type Time = std::time::Duration;
-
-/// Names a link. The driver chooses it, and never uses one twice.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct LinkId(pub u64);
-
-/// Names a dial. The node chooses it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct DialId(pub u64);
+use crate::{Address, DialId, Height, Id, LinkId, Message, Peer, Routes};
 
 /// What a node starts from.
 #[derive(Clone, Debug)]
@@ -27,13 +16,13 @@ pub struct Config {
     pub prediction: i64,
     /// The cap on its own predictions.
     pub max_height: u32,
-    /// A random number that names this run.
+    /// Its incarnation: a random number that is drawn anew at each start.
     pub run: u64,
     /// What others should dial.
     pub addresses: Arc<[Address]>,
     /// Members to join through. With none, the node starts a network of one.
     pub bootstrap: Vec<Address>,
-    /// The contacts of an earlier run. Their runs and heights may be stale.
+    /// The contacts of an earlier incarnation. Their runs and heights may be stale.
     pub contacts: Vec<Peer>,
     /// The most shortcuts, in and out together.
     pub shortcuts: usize,
@@ -56,7 +45,7 @@ pub enum Event {
         peer: Peer,
         /// The sample in its hello.
         contacts: Vec<Peer>,
-        /// `None` if the peer dialed.
+        /// `None` if the peer dialed, or if a connection that was reported down has resumed.
         dial: Option<DialId>,
     },
     /// A link ended, failed or fell silent. Not needed for one that the node closed.
@@ -84,7 +73,8 @@ pub enum Event {
     Addresses(Arc<[Address]>),
     /// Bytes originated for each destination since the last report; about once a second.
     Traffic(Vec<(Id, u64)>),
-    /// Leave the overlay. [`Stop::Left`] follows within [`LEAVE_WAIT`](crate::limits::LEAVE_WAIT).
+    /// Leave the overlay. [`Stop::Left`] follows within [`LEAVE_WAIT`](crate::limits::LEAVE_WAIT),
+    /// or on slow links within [`MAX_LEAVE_WAIT`](crate::limits::MAX_LEAVE_WAIT).
     Leave,
 }
 
@@ -93,7 +83,7 @@ pub enum Event {
 pub enum DialFailure {
     /// No address gave a valid hello in time.
     Unreachable,
-    /// One end has no room for another handshake.
+    /// One end has no room for another handshake. It is treated like `Unreachable`.
     Busy,
     /// The address is this very daemon.
     Itself,
@@ -102,8 +92,9 @@ pub enum DialFailure {
 /// Something for the driver to do, in order.
 #[derive(Clone, Debug)]
 pub enum Action {
-    /// Open one link to any of the addresses, and report `LinkUp` or `DialFailed` within
-    /// [`DIAL_TIMEOUT`](crate::limits::DIAL_TIMEOUT).
+    /// Open one link to any of the addresses, and report `LinkUp` or `DialFailed`: after about
+    /// [`DIAL_TIMEOUT`](crate::limits::DIAL_TIMEOUT) if nothing answers, and always within
+    /// [`MAX_DIAL_TIME`](crate::limits::MAX_DIAL_TIME).
     Dial {
         /// The name to report.
         dial: DialId,
@@ -183,7 +174,8 @@ pub enum Note {
     HintsThrottled,
     /// A link was turned away or closed for lack of room.
     Busy,
-    /// Another run claims this node's id, and nothing obliges this one to stop. At most one a second.
+    /// Another incarnation claims this node's id, and nothing obliges this one to stop. At most one
+    /// a second.
     IdDisputed(Peer),
 }
 

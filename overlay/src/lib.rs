@@ -27,25 +27,27 @@
 //! ```
 //!
 //! The structure comes from "A Learning-Augmented Overlay Network" by Julien Dallot, Caio Caldeira,
-//! Arash Pourdamghani, Olga Goussevskaia and Stefan Schmid. `docs/overlay.md` describes the protocol.
+//! Arash Pourdamghani, Olga Goussevskaia and Stefan Schmid. `docs/protocol.md` describes the protocol.
 
 #![warn(missing_docs)]
 
 mod event;
+mod handles;
 mod height;
 mod id;
+mod lag;
 pub mod limits;
 mod message;
 mod node;
 mod pacing;
 mod peer;
 mod routes;
+#[cfg(feature = "sim")]
 pub mod sim;
 mod visibility;
 
-pub use event::{
-    Action, Config, DialFailure, DialId, Event, LinkId, Note, Offense, State, Stop, Time,
-};
+pub use event::{Action, Config, DialFailure, Event, Note, Offense, State, Stop};
+pub use handles::{DialId, LinkId, Time};
 pub use height::{Height, clamp_prediction};
 pub use id::{Id, ParseIdError};
 pub use message::{

@@ -1,4 +1,4 @@
-//! What nodes say to each other. `docs/overlay.md` gives the rules.
+//! What nodes say to each other. `docs/protocol.md` gives the rules.
 //!
 //! `hops` counts the links that a routed message has crossed, the one it is on included. A message is
 //! dropped past [`MAX_HOPS`](crate::limits::MAX_HOPS).
@@ -77,7 +77,7 @@ pub struct FindNeighbors {
 pub struct Answer {
     /// The subject's id.
     pub to: Id,
-    /// The subject's run.
+    /// The subject's incarnation.
     pub run: u64,
     /// As in the `Locate`.
     pub via: Id,
@@ -133,6 +133,6 @@ pub enum ByeReason {
     Unwanted,
     /// The sender has too many links. Try again in about a second.
     Busy,
-    /// The receiver misbehaved, or another run holds its id.
+    /// The receiver misbehaved, or another incarnation holds its id.
     Refused,
 }

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use super::{Failure, Sim, Stream};
+use super::failure::Failure;
+use super::host::Line;
+use super::world::{Sim, Stream};
 use crate::{Note, Offense, State};
 
 /// Hosts below this index serve as bootstrap peers, so they keep their addresses and come back.
@@ -10,8 +12,10 @@ const BOOTSTRAP_HOSTS: usize = 3;
 const FAULTS: usize = 60;
 /// The longest gap between probes of a lost neighbor, with its jitter, and time for the merge.
 const HEALING_BOUND: Duration = Duration::from_secs(90);
-/// Long enough for dials to time out, rests to end and rivals to be judged.
+/// Long enough for dials to time out, hold-downs to end and rivals to be judged.
 const AFTERMATH: Duration = Duration::from_secs(30);
+/// How many times longer a run on slow lines pauses and waits.
+const SLOWDOWN: u32 = 6;
 /// Longer than the gap between idle probes.
 const QUIET: Duration = Duration::from_secs(40);
 /// Control messages a second that a member at rest may send on average, with streams running.
@@ -22,9 +26,42 @@ const QUIET_RATE: u64 = 10;
 ///
 /// Returns the time from the last fault to the exact overlay.
 pub fn mixed_faults(sim: &mut Sim, nodes: usize, shortcuts: usize) -> Result<Duration, Failure> {
+    play(sim, nodes, shortcuts, false)
+}
+
+/// Like [`mixed_faults`], but a share of the hosts have slow lines to the end, with round trips of up to
+/// 3 s and queues of up to 4 s between them, and silent links come back with no dial.
+pub fn mixed_faults_on_slow_lines(
+    sim: &mut Sim,
+    nodes: usize,
+    shortcuts: usize,
+) -> Result<Duration, Failure> {
+    sim.resumes_links = true;
+    play(sim, nodes, shortcuts, true)
+}
+
+fn draw_lines(sim: &mut Sim) {
+    let (share, kind) = (sim.draw(5), sim.draw(3));
+    let (round_trip, queue) = [(1500, 1), (100, 4000), (1000, 2000)][kind];
+    for host in 0..sim.hosts.len() {
+        if sim.draw(4) < share {
+            let line = Line {
+                round_trip: sim.between(round_trip / 2, round_trip),
+                queue: sim.between(0, queue),
+            };
+            sim.set_line(host, line);
+        }
+    }
+}
+
+fn play(sim: &mut Sim, nodes: usize, shortcuts: usize, slow: bool) -> Result<Duration, Failure> {
+    let slowdown = if slow { SLOWDOWN } else { 1 };
     let bootstrap: Vec<usize> = (0..1 + sim.draw(BOOTSTRAP_HOSTS)).collect();
     for _ in 0..nodes.max(BOOTSTRAP_HOSTS + 1) {
         add_host(sim, &bootstrap, shortcuts);
+    }
+    if slow {
+        draw_lines(sim);
     }
     for host in 0..sim.hosts.len() {
         sim.start(host);
@@ -34,8 +71,8 @@ pub fn mixed_faults(sim: &mut Sim, nodes: usize, shortcuts: usize) -> Result<Dur
     let longest_pause = [100, 1000, 2000, 5000][sim.draw(4)];
     for _ in 0..FAULTS {
         let pause = sim.between(0, longest_pause);
-        sim.run(pause);
-        strike(sim, &bootstrap, shortcuts);
+        sim.run(pause * slowdown);
+        inject_fault(sim, &bootstrap, shortcuts);
     }
 
     sim.partition(&[]);
@@ -54,9 +91,9 @@ pub fn mixed_faults(sim: &mut Sim, nodes: usize, shortcuts: usize) -> Result<Dur
     for &host in &bootstrap {
         sim.start(host);
     }
-    sim.converge(HEALING_BOUND)?;
+    sim.converge(HEALING_BOUND * slowdown)?;
     let healing = sim.now - end_of_faults;
-    sim.run(AFTERMATH);
+    sim.run(AFTERMATH * slowdown);
     stay_quiet(sim)?;
     Ok(healing)
 }
@@ -82,7 +119,7 @@ fn shuffle_streams(sim: &mut Sim) {
     sim.set_streams(streams);
 }
 
-fn strike(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) {
+fn inject_fault(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) {
     let hosts = sim.hosts.len();
     let host = match sim.draw(8) {
         0 if !sim.members().is_empty() => sim.tallest(),
@@ -125,7 +162,7 @@ fn strike(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) {
             sim.spawn(setup);
         }
         16 => shuffle_streams(sim),
-        17 => strike_many(sim),
+        17 => inject_mass_fault(sim),
         _ => {
             let prediction = sim.draw(10) as i64 - 1;
             sim.predict(host, prediction);
@@ -134,7 +171,7 @@ fn strike(sim: &mut Sim, bootstrap: &[usize], shortcuts: usize) {
 }
 
 /// One fault for a row of adjacent members, or the return of every host that is down.
-fn strike_many(sim: &mut Sim) {
+fn inject_mass_fault(sim: &mut Sim) {
     let members = sim.members();
     let (start, kind) = (sim.draw(members.len() + 1), sim.draw(5));
     for &host in members[start..].iter().take(members.len() / 5) {

@@ -2,24 +2,11 @@
 
 use std::time::Duration;
 
-use super::Sim;
-use super::agenda::{Knock, Task};
-use crate::limits::{DIAL_TIMEOUT, MAX_LINKS, MAX_VIEW};
-use crate::{Action, Address, DialFailure, DialId, Event, LinkId, Message, Peer};
-
-/// A link. End `2 * index + side` is its `LinkId` at `hosts[side]`.
-pub(super) struct Wire {
-    pub hosts: [usize; 2],
-    pub open: [bool; 2],
-    /// Nothing gets across any more.
-    pub cut: bool,
-    /// The same for every message, which keeps them in order.
-    pub delay: Duration,
-}
-
-pub(super) fn opposite(end: LinkId) -> LinkId {
-    LinkId(end.0 ^ 1)
-}
+use super::queue::Task;
+use super::wire::{Wire, opposite};
+use super::world::Sim;
+use crate::limits::{MAX_LINKS, MAX_VIEW};
+use crate::{Action, DialId, Event, LinkId, Message, Peer};
 
 impl Sim {
     pub(super) fn wire(&self, end: LinkId) -> &Wire {
@@ -36,7 +23,14 @@ impl Sim {
         match task {
             Task::Deliver { host, run, event } => {
                 if self.hosts[host].runs(run) {
+                    let opened = match event {
+                        Event::LinkUp { link, .. } => Some(link),
+                        _ => None,
+                    };
                     self.deliver(host, event);
+                    if let Some(link) = opened {
+                        self.measure_handshake(link);
+                    }
                 }
             }
             Task::Timer { host } => {
@@ -56,6 +50,7 @@ impl Sim {
                 if let Some(host) = self.host_at(end).filter(|_| !self.wire(end).cut) {
                     let call = matches!(message, Message::FindNeighbors(_));
                     self.hosts[host].counts.find_neighbors_calls += u64::from(call);
+                    self.measure(end);
                     self.deliver(host, Event::Message { link: end, message });
                 }
             }
@@ -66,7 +61,8 @@ impl Sim {
                     self.hang_up(end);
                 }
             }
-            Task::Knock(knock) => self.knock(knock),
+            Task::DialAttempt(attempt) => self.attempt(attempt),
+            Task::Resume(late) => self.resume(late),
             Task::Tick => self.tick(),
         }
     }
@@ -118,7 +114,7 @@ impl Sim {
         assert!(at > self.now, "host {host} asks to be woken in the past");
         if entry.timer.is_none_or(|armed| at < armed) {
             entry.timer = Some(at);
-            self.agenda.push(at, Task::Timer { host }, false);
+            self.queue.push(at, Task::Timer { host }, false);
         }
     }
 
@@ -135,7 +131,8 @@ impl Sim {
         self.traced_messages += u64::from(self.tracing);
         if self.host_at(link).is_some() {
             let end = opposite(link);
-            self.schedule(self.wire(link).delay, Task::Arrive { end, message });
+            let delay = self.transit(end);
+            self.schedule(delay, Task::Arrive { end, message });
         }
     }
 
@@ -148,72 +145,40 @@ impl Sim {
         let wire = &mut self.wires[end.0 as usize / 2];
         wire.open[end.0 as usize % 2] = false;
         if !wire.cut {
-            let (delay, end) = (wire.delay, opposite(end));
+            let (delay, end) = (self.transit(opposite(end)), opposite(end));
             self.schedule(delay, Task::HangUp { end });
         }
     }
 
-    fn hang_up(&mut self, end: LinkId) {
+    pub(super) fn hang_up(&mut self, end: LinkId) {
         if let Some(host) = self.host_at(end) {
             self.close(end);
             self.deliver(host, Event::LinkDown { link: end });
         }
     }
 
-    fn hello(&self, host: usize) -> (Peer, Vec<Peer>) {
+    pub(super) fn hello(&self, host: usize) -> (Peer, Vec<Peer>) {
         let node = self.node(host);
         (node.me().clone(), node.contact_sample())
     }
 
-    fn dial(&mut self, from: usize, dial: DialId, addresses: &[Address]) {
-        self.hosts[from].counts.dials += 1;
-        let knock = Knock {
-            from,
-            dial,
-            address: addresses[0].as_str().parse().ok(),
-            began: self.now,
-            hello: self.hello(from),
-        };
-        // Two round trips in all: the acceptor has the link after three of the four legs.
-        let delay = self.between(15, 75) + self.hosts[from].dial_delay;
-        self.schedule(delay, Task::Knock(knock));
-    }
-
-    fn knock(&mut self, knock: Knock) {
-        let (from, run, dial) = (knock.from, knock.hello.0.run, knock.dial);
-        if !self.hosts[from].runs(run) {
-            return;
-        }
-        let delay = self.between(5, 25);
-        let timeout = (knock.began + DIAL_TIMEOUT).saturating_sub(self.now);
-        let owner = knock
-            .address
-            .and_then(|address| self.addresses.get(address));
-        let owner = owner.filter(|&&host| Some(self.hosts[host].address) == knock.address);
-        let (caller, unreachable) = (&self.hosts[from], DialFailure::Unreachable);
-        let (delay, failure) = match owner.map(|&to| (to, &self.hosts[to])) {
-            Some((to, _)) if to == from => (delay, DialFailure::Itself),
-            Some((_, host)) if host.dark || !host.dialable || host.side != caller.side => {
-                (timeout, unreachable)
-            }
-            Some((_, host)) if host.node.is_none() => (delay, unreachable),
-            Some((to, host)) if host.is_awake() && caller.is_awake() => {
-                return self.connect(knock, to, delay);
-            }
-            _ => (timeout, unreachable),
-        };
-        let (host, event) = (from, Event::DialFailed { dial, failure });
-        self.schedule(delay, Task::Deliver { host, run, event });
-    }
-
-    fn connect(&mut self, knock: Knock, to: usize, delay: Duration) {
-        let (host, run) = (knock.from, knock.hello.0.run);
+    /// Opens a link. The end that `from` has comes up one message later than the other.
+    pub(super) fn connect(
+        &mut self,
+        from: usize,
+        hello: (Peer, Vec<Peer>),
+        dial: Option<DialId>,
+        to: usize,
+        delay: Duration,
+    ) {
+        let (host, run) = (from, hello.0.run);
         let near = LinkId(2 * self.wires.len() as u64);
         self.wires.push(Wire {
             hosts: [host, to],
             open: [true; 2],
             cut: false,
             delay,
+            busy_until: [self.now; 2],
         });
         let link_up = |link, (peer, contacts), dial| Event::LinkUp {
             link,
@@ -221,11 +186,12 @@ impl Sim {
             contacts,
             dial,
         };
-        let event = link_up(near, self.hello(to), Some(knock.dial));
+        let (event, delay) = (link_up(near, self.hello(to), dial), self.transit(near));
         self.schedule(delay, Task::Deliver { host, run, event });
         self.hosts[host].ends.push(near);
         self.hosts[to].ends.push(opposite(near));
-        self.deliver(to, link_up(opposite(near), knock.hello, None));
+        self.deliver(to, link_up(opposite(near), hello, None));
+        self.measure_handshake(opposite(near));
         for host in [host, to] {
             let entry = &mut self.hosts[host];
             entry.counts.most_links = entry.counts.most_links.max(entry.ends.len());

@@ -70,9 +70,13 @@ pub async fn predict(args: PredictArgs, daemon: &Daemon, json: bool) -> Result<(
 pub async fn leave(daemon: &Daemon, json: bool) -> Result<()> {
     let (endpoint, client) = (daemon.endpoint()?, daemon.connect().await?);
     let id = client.status().await?.id;
-    client.leave().await?;
+    // A node that lost data has left all the same.
+    let left = match client.leave().await {
+        Err(error) if error.kind() != ErrorKind::Other => return Err(error.into()),
+        left => left,
+    };
     drop(client);
-    // A script may start the next daemon in the same place at once.
+    // Wait for the daemon to stop listening, since a script may at once start another in its place.
     let gone = async {
         while Client::connect(&endpoint).await.is_ok() {
             sleep(POLL).await;
@@ -81,6 +85,7 @@ pub async fn leave(daemon: &Daemon, json: bool) -> Result<()> {
     if timeout(EXIT_TIMEOUT, gone).await.is_err() {
         output::note(format_args!("a daemon still listens at {endpoint}"));
     }
+    left?;
     if json {
         return output::json(&serde_json::json!({ "id": Text(id), "state": "left" }));
     }
@@ -107,7 +112,7 @@ async fn joined(daemon: &Daemon, limit: Duration) -> Result<Status> {
                 Ok(status) if status.state == State::Joined => return Ok(status),
                 Ok(status) => late(&format!("the node is still {}", state(&status))),
                 Err(error) if error.kind() == ErrorKind::Refused => return Err(error.into()),
-                Err(error) => daemon.with_cure(error),
+                Err(error) => daemon.with_start_hint(error),
             };
             sleep(POLL).await;
         }
@@ -145,8 +150,8 @@ fn summary(status: &Status) -> String {
         row("address", address);
     }
     let unread = counted(status.inbox_messages, "message");
-    let room = DecimalBytes(status.inbox_bytes);
-    row("inbox", &format!("{unread}, {room}"));
+    let size = DecimalBytes(status.inbox_bytes);
+    row("inbox", &format!("{unread}, {size}"));
     let neighbors = counted(status.neighbors.len(), "neighbor");
     let shortcuts = counted(status.shortcuts.len(), "shortcut");
     row("links", &format!("{neighbors}, {shortcuts}"));

@@ -1,4 +1,4 @@
-//! What commands that start programs or hold many sockets ask of the operating system.
+//! Finding programs on `PATH`, and raising the limit on open files.
 
 use std::env;
 use std::ffi::OsStr;
@@ -7,8 +7,12 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{Access, access};
 use rustix::process::{Resource, getrlimit, setrlimit};
 
-/// Enough for 1,000 daemons or connections, with room to spare.
-const OPEN_FILES: u64 = 8192;
+/// The most that is asked for where the hard limit is higher, or absent.
+const OPEN_FILES: u64 = if cfg!(target_os = "macos") {
+    10_240
+} else {
+    1 << 20
+};
 
 /// The program that a shell would run for `name`.
 pub fn find_program(name: &OsStr) -> Option<PathBuf> {
@@ -28,7 +32,7 @@ pub fn raise_file_limit() {
     let mut limit = getrlimit(Resource::Nofile);
     if limit.current.is_some_and(|current| current < OPEN_FILES) {
         limit.current = Some(limit.maximum.map_or(OPEN_FILES, |max| max.min(OPEN_FILES)));
-        // If this fails, whatever runs out of files says so.
+        // A failure is ignored here: the call that runs out of file descriptors will report it.
         let _ = setrlimit(Resource::Nofile, limit);
     }
 }

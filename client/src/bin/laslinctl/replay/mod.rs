@@ -72,7 +72,7 @@ pub struct Args {
 
 #[derive(Serialize)]
 struct Report<'a> {
-    /// The last row, for scripts that ask for one.
+    /// A copy of the last row, for scripts that run a single setup.
     #[serde(flatten)]
     last: Option<&'a Row>,
     rows: &'a [Row],
@@ -117,7 +117,7 @@ pub async fn run(args: Args, json: bool) -> Result<()> {
     }
 }
 
-/// Reads the other files, and puts their nodes on one line with those of `demand`.
+/// Reads the other files, and gives their nodes and those of `demand` one common order of ids.
 fn prepare(args: &Args, mut demand: Demand) -> Result<Stage> {
     let plan = args.plan.as_deref().map(files::read_plan).transpose()?;
     let mut training = None;

@@ -1,0 +1,193 @@
+//! Opening byte streams to named services, and accepting them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use laslin_overlay::Id;
+use parking_lot::Mutex;
+use tokio::sync::{Semaphore, mpsc};
+
+use super::check;
+use super::context::{Context, TrafficMeter};
+use super::stream::ByteStream;
+use crate::error::Error;
+use crate::limits;
+use crate::routing::Warnings;
+use crate::session::Stream;
+use crate::tasks::Tasks;
+use crate::text::printable;
+use crate::wire::session::{Code, Open, Reply};
+
+/// Who may open streams to a service.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Access {
+    /// Every member of the network. In an open network that is anyone.
+    Everyone,
+    /// These nodes.
+    Only(Vec<Id>),
+}
+
+impl Access {
+    fn admits(&self, node: Id) -> bool {
+        match self {
+            Self::Everyone => true,
+            Self::Only(nodes) => nodes.contains(&node),
+        }
+    }
+}
+
+/// The streams that others open to one service. Made by [`Node::listen`](crate::Node::listen), and
+/// offering the service until dropped.
+#[derive(Debug)]
+pub struct Listener {
+    incoming: mpsc::Receiver<Incoming>,
+    tasks: Tasks,
+}
+
+impl Listener {
+    /// Waits for the next node that opens a stream. Dropping the future loses nothing.
+    pub async fn next(&mut self) -> Result<Incoming, Error> {
+        let next = async { self.incoming.recv().await.ok_or(Error::ShuttingDown) };
+        self.tasks.until_stopped(next).await
+    }
+}
+
+/// A stream whose opener waits to hear whether it is accepted. Dropping it resets the stream.
+pub struct Incoming {
+    stream: Stream,
+    meter: TrafficMeter,
+}
+
+impl Incoming {
+    /// The node that opens it.
+    pub fn from(&self) -> Id {
+        self.stream.peer()
+    }
+
+    /// Lets the opener's call succeed.
+    pub async fn accept(mut self) -> Result<ByteStream, Error> {
+        self.stream.reader.mark_solicited();
+        self.stream.writer.reply(Reply::Accepted).await?;
+        Ok(ByteStream::new(self.stream, self.meter))
+    }
+
+    /// Makes the opener's call fail with the first 1,024 bytes of `reason`.
+    pub async fn refuse(mut self, reason: impl Into<String>) -> Result<(), Error> {
+        self.stream.writer.refuse(Code::Failed, reason).await
+    }
+}
+
+impl std::fmt::Debug for Incoming {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Incoming(from {})", self.from())
+    }
+}
+
+/// The services that this node offers, by name.
+pub struct Listeners {
+    services: Mutex<HashMap<String, (Access, mpsc::Sender<Incoming>)>>,
+    room: Arc<Semaphore>,
+    warnings: Warnings,
+}
+
+impl Default for Listeners {
+    fn default() -> Self {
+        Self {
+            services: Mutex::default(),
+            room: Arc::new(Semaphore::new(limits::BYTE_STREAMS)),
+            warnings: Warnings::default(),
+        }
+    }
+}
+
+impl Listeners {
+    /// Offers the service `name` until the listener is dropped.
+    pub fn register(&self, name: &str, access: Access, tasks: Tasks) -> Result<Listener, Error> {
+        let name = check::name(name)?;
+        let mut services = self.services.lock();
+        services.retain(|_, (_, listener)| !listener.is_closed());
+        if services.contains_key(&name) {
+            return Err(Error::NameInUse);
+        }
+        let (listener, incoming) = mpsc::channel(limits::LISTEN_BACKLOG);
+        services.insert(name, (access, listener));
+        Ok(Listener { incoming, tasks })
+    }
+
+    /// Hands `stream` to the listener of `name`, or with `check` only says that it would.
+    pub async fn serve(
+        &self,
+        context: &Context,
+        name: &str,
+        check: bool,
+        mut stream: Stream,
+    ) -> Result<(), Error> {
+        let from = stream.peer();
+        let refused = |why: &str| {
+            self.warnings.warn(format_args!(
+                "refused node {from} the service \"{}\": {why}",
+                printable(name)
+            ))
+        };
+        let listener = match self.find(name, from) {
+            Ok(listener) => listener,
+            Err(why) => {
+                refused(why);
+                // One answer for an unknown name and a forbidden one, so that a stranger learns no names.
+                let reason = format!(
+                    "it offers no service of that name to node {from}; check the name, and its --expose and --allow"
+                );
+                return stream.writer.refuse(Code::Denied, reason).await;
+            }
+        };
+        if check {
+            return stream.writer.conclude(Reply::Accepted).await;
+        }
+        let Ok(permit) = self.room.clone().try_acquire_owned() else {
+            let reason = format!(
+                "{} connections to this node are open, which is its limit; close some",
+                limits::BYTE_STREAMS
+            );
+            refused(&reason);
+            return stream.writer.refuse(Code::Full, reason).await;
+        };
+        stream.hold(vec![permit]);
+        let meter = context.meter.clone();
+        let _ = listener.send(Incoming { stream, meter }).await;
+        Ok(())
+    }
+
+    fn find(&self, name: &str, from: Id) -> Result<mpsc::Sender<Incoming>, &'static str> {
+        let services = self.services.lock();
+        let offered = services
+            .get(name)
+            .filter(|(_, listener)| !listener.is_closed());
+        let (access, listener) = offered.ok_or("there is no --expose of that name")?;
+        access
+            .admits(from)
+            .then(|| listener.clone())
+            .ok_or("its --allow does not name that node")
+    }
+}
+
+/// Opens a stream to `service` on `node`. With `check`, the stream ends before the service hears of it.
+pub async fn open(
+    context: &Context,
+    node: Id,
+    service: &str,
+    check: bool,
+) -> Result<ByteStream, Error> {
+    let service = check::name(service)?;
+    let (opened, reply, _) = context
+        .sessions
+        .call(node, Open::Tunnel { service, check })
+        .await?;
+    let stream = opened.stream;
+    if reply != Reply::Accepted {
+        return Err(stream.reader.unexpected());
+    }
+
+    stream.reader.mark_solicited();
+    Ok(ByteStream::new(stream, context.meter.clone()))
+}
