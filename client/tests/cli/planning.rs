@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::Path;
+use std::process::Command;
 
 use laslin_planner::{Traffic, cost};
 use serde_json::{Value, json};
@@ -86,6 +87,43 @@ fn placing_makes_neighbors_of_pairs_whose_ids_interleave() {
     };
     assert!(hops(&["--unbounded"]) > 1.5);
     assert!((hops(&["--place"]) - 1.0).abs() < 1e-9);
+}
+
+#[test]
+fn cost_asks_how_to_match_traffic_that_fits_both_the_labels_and_the_ids_of_a_placed_plan() {
+    let dir = tempfile::tempdir().unwrap();
+    let demand = ctl(&["generate", "-n", "16"]).run().bytes();
+    let (path, plan) = plan_file(dir.path(), demand.clone(), &["--place"]);
+    let (labels, ids) = (column(&plan, "label"), column(&plan, "id"));
+    let id = |label: &str| ids[labels.iter().position(|l| l == label).unwrap()].to_string();
+    let renamed = |row: &str| {
+        let cells: Vec<&str> = row.split(',').collect();
+        format!("{},{},{}\n", id(cells[0]), id(cells[1]), cells[2])
+    };
+    let rows = str::from_utf8(&demand).unwrap().lines().skip(1);
+    let measured: String = rows.map(renamed).collect();
+    let cost = || ctl(&["cost", "--json", "--plan", &path]);
+    cost().feed(measured.clone()).fails(2, "--match id");
+    let by_id = cost().args(["--match", "id"]).feed(measured).json();
+    let by_label = cost().feed(demand).json();
+    assert_eq!(by_id["matched_by"], "id");
+    assert_eq!(by_label["matched_by"], "label");
+    assert_eq!(by_id["mean_hops"], by_label["mean_hops"]);
+}
+
+#[test]
+fn a_gzipped_log_is_planned_and_json_says_how_it_was_read() {
+    let dir = tempfile::tempdir().unwrap();
+    let log = dir.path().join("flows");
+    fs::write(&log, "from,to,bytes\na:1,b:1,5\n-,-,0\nb:2,c:1,7\n").unwrap();
+    let gzip = Command::new("gzip").arg("-c").arg(&log).output().unwrap();
+    let (_, plan) = plan_file(dir.path(), gzip.stdout, &["--ports", "drop"]);
+    assert_eq!(column(&plan, "label"), ["a", "b", "c"]);
+    let reading = &plan["reading"];
+    assert_eq!(reading["gzip"], true);
+    assert_eq!(reading["columns"]["weight"], "bytes");
+    assert_eq!(reading["flows"], 2);
+    assert_eq!(reading["skipped"][0]["first_line"], 3);
 }
 
 #[test]

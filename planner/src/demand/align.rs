@@ -35,6 +35,16 @@ pub struct Aligned {
     pub idle: Vec<String>,
 }
 
+impl Aligned {
+    /// Whether this is the demand that `plan` was made from: planning it gives the same heights.
+    fn gave(&self, plan: &Plan) -> bool {
+        let traffic = self.demand.traffic();
+        (self.idle.is_empty() && self.unplanned.is_empty())
+            && (solve::bounded(&traffic, plan.max_height, &|_| ()).heights == self.heights
+                || solve::unbounded(&traffic, &|_| ()).heights == self.heights)
+    }
+}
+
 impl Demand {
     /// This demand, with the nodes that only `other` has standing idle among its own.
     pub fn with_nodes_of(&self, other: &Self) -> Result<Self, DemandError> {
@@ -64,18 +74,10 @@ impl Demand {
         if is_clear || !by_label.iter().zip(&by_id).any(differ) {
             return Some(better);
         }
-        self.gave(plan).then_some(MatchBy::Label)
-    }
-
-    /// Whether planning this demand by label, with the ids of `plan`, gives the heights of `plan`.
-    fn gave(&self, plan: &Plan) -> bool {
-        let aligned = self.aligned_by(plan, MatchBy::Label);
-        let is_same = |a: &Aligned| a.idle.is_empty() && a.unplanned.is_empty();
-        aligned.ok().filter(is_same).is_some_and(|aligned| {
-            let traffic = aligned.demand.traffic();
-            solve::bounded(&traffic, plan.max_height, &|_| ()).heights == aligned.heights
-                || solve::unbounded(&traffic, &|_| ()).heights == aligned.heights
-        })
+        let labeled = self.aligned_by(plan, MatchBy::Label).ok()?;
+        let numbered = self.aligned_by(plan, MatchBy::Id).ok()?;
+        let is_moot = labeled.demand.flows == numbered.demand.flows;
+        (is_moot || (labeled.gave(plan) && !numbered.gave(plan))).then_some(MatchBy::Label)
     }
 
     /// For each node, the id of the planned node that it is.

@@ -60,6 +60,11 @@ pub(super) fn is_weight(cell: &str) -> bool {
     is_number(split_unit(cell).0)
 }
 
+/// Whether `cell` is a weight, or what a data frame prints in place of one.
+pub(super) fn is_value(cell: &str) -> bool {
+    is_weight(cell) || matches!(cell, "NaN" | "NA" | "<NA>")
+}
+
 /// The value of `cell` with a decimal point, and with a decimal comma.
 pub(super) fn readings(cell: &str) -> [Option<f64>; 2] {
     if cell.bytes().all(|byte| byte.is_ascii_digit()) {

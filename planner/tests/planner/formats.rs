@@ -8,9 +8,21 @@ use crate::reading::{assert_asks, assert_reads, assert_refused, read};
 fn matrix_market_keeps_idle_nodes_and_checks_its_declared_size() {
     let file = |kind: &str, body: &str| format!("%%MatrixMarket matrix {kind}\n% a, b\n\n{body}");
     for (kind, body, flows) in [
-        ("coordinate pattern symmetric", "4 4 2\n2 1\n3 3\n", "1>2=1 2>1=1 3 4"),
-        ("Coordinate REAL General", "2 3 2\n1 3 1.5D+02\n2 1 1.250\n", "1>3=150 2>1=1.25"),
-        ("array integer general", "2 3\n0\n1\n2\n0\n3\n4\n", "1>2=2 1>3=3 2>1=1 2>3=4"),
+        (
+            "coordinate pattern symmetric",
+            "4 4 2\n2 1\n3 3\n",
+            "1>2=1 2>1=1 3 4",
+        ),
+        (
+            "Coordinate REAL General",
+            "2 3 2\n1 3 1.5D+02\n2 1 1.250\n",
+            "1>3=150 2>1=1.25",
+        ),
+        (
+            "array integer general",
+            "2 3\n0\n1\n2\n0\n3\n4\n",
+            "1>2=2 1>3=3 2>1=1 2>3=4",
+        ),
     ] {
         assert_reads(&file(kind, body), "", flows);
     }
@@ -24,7 +36,10 @@ fn matrix_market_keeps_idle_nodes_and_checks_its_declared_size() {
     ] {
         assert_refused(file("coordinate real general", body), words);
     }
-    assert_refused(file("array real general", "20000 20000\n"), "may have 100000000");
+    assert_refused(
+        file("array real general", "20000 20000\n"),
+        "may have 100000000",
+    );
 }
 
 #[test]
@@ -33,7 +48,11 @@ fn a_zeek_connection_has_bytes_each_way_under_the_fields_last_declared() {
         #fields\tts\tid.orig_h\tid.resp_h\torig_bytes\tresp_bytes\n1.5\ta\tb\t5\t70\n2.5\ta\tx\t?\t?\n\
         #close\t2026\n#fields\tid.resp_h\tid.orig_h\tresp_bytes\torig_bytes\nb\ta\t?\t1\n";
     assert_reads(log, "", "a>b=6 b>a=70");
-    assert_reads(log, "src=id.orig_h,dst=id.resp_h,weight=orig_bytes", "a>b=6");
+    assert_reads(
+        log,
+        "src=id.orig_h,dst=id.resp_h,weight=orig_bytes",
+        "a>b=6",
+    );
     assert_refused(format!("{log}b\ta\n"), "line 9: it has 2 columns");
     let json = r#"{"id.orig_h":"a","id.resp_h":"x","orig_ip_bytes":60,"resp_ip_bytes":0}
         {"id.orig_h":"a","id.resp_h":"b","orig_bytes":5,"resp_bytes":70,"orig_ip_bytes":99}"#;
@@ -65,7 +84,11 @@ fn nfdump_scales_its_numbers_and_may_omit_its_header() {
     let flow = "2026-01-01 10:00:00.113  2.500 TCP  192.0.2.1:56078 ->  ::ffff:192.0.2.2.80  1.1 M  1.2 G  1\n";
     let flows = "::ffff:192.0.2.2";
     assert_reads(flow, "", &format!("192.0.2.1>{flows}=1200000000"));
-    assert_reads(flow, "-,-,-,-,src,-,dst,weight", &format!("192.0.2.1>{flows}=1100000"));
+    assert_reads(
+        flow,
+        "-,-,-,-,src,-,dst,weight",
+        &format!("192.0.2.1>{flows}=1100000"),
+    );
     assert_refused(flow.replace("  1\n", "\n"), "run nfdump without -q");
 }
 
@@ -80,7 +103,11 @@ fn wiresharks_own_exports_are_read() {
 "192.0.2.1",4000,"192.0.2.2",2,1588,74,1514
 "#;
     for export in [packets, conversations] {
-        assert_reads(export, "", "192.0.2.1>192.0.2.2=74 192.0.2.2>192.0.2.1=1514");
+        assert_reads(
+            export,
+            "",
+            "192.0.2.1>192.0.2.2=74 192.0.2.2>192.0.2.1=1514",
+        );
     }
 }
 
@@ -97,9 +124,17 @@ size_bytes_sum{src="a",dst="gone"} NaN
     let sizes = r#"a>b "}, \=1000 a>c=7"#;
     assert_reads(scrape, "", sizes);
     assert_reads(scrape, "src=dst,dst=src,weight=calls_total", "y>x=9");
-    assert_asks(&format!("{scrape}rx_bytes_total{{src=\"p\",dst=\"q\"}} 2\n"), [sizes, "p>q=2"]);
-    assert_refused("rtt_seconds{src=\"a\",dst=\"b\"} 0.5\n", "no metric counts traffic");
+    assert_asks(
+        &format!("{scrape}rx_bytes_total{{src=\"p\",dst=\"q\"}} 2\n"),
+        [sizes, "p>q=2"],
+    );
+    assert_refused(
+        "rtt_seconds{src=\"a\",dst=\"b\"} 0.5\n",
+        "no metric counts traffic",
+    );
     assert_refused(format!("{scrape}broken{{"), "line 8");
+    assert_refused(format!("{scrape}{{\"open"), "line 8");
+    assert_refused(scrape.repeat(2), "line 11: this series came before");
 }
 
 #[test]
@@ -116,12 +151,20 @@ fn json_records_are_found_at_any_depth() {
     ] {
         assert_reads(json, "", "a>b=5");
     }
-    let graph = r#"{"links": [{"source": 1, "target": 3}], "nodes": [{"id": 1}, {"id": 2}, {"id": 3}]}"#;
+    let graph =
+        r#"{"links": [{"source": 1, "target": 3}], "nodes": [{"id": 1}, {"id": 2}, {"id": 3}]}"#;
     assert_reads(graph, "", "1>3=1 2");
-    assert_reads(r#"{"x": {"p": "a", "q": "b", "mb": 5}}"#, "src=p,dst=x.q,weight=mb", "a>b=5");
+    assert_reads(
+        r#"{"x": {"p": "a", "q": "b", "mb": 5}}"#,
+        "src=p,dst=x.q,weight=mb",
+        "a>b=5",
+    );
     assert_refused(r#"{"p": "a", "q": "b"}"#, r#"among the fields ("p", "q")"#);
     assert_refused("[\n{\"src\": \"a\",\n", "line 3: it is not valid JSON");
-    assert_refused(r#"{"metric": {"src": "a", "dst": "b"}, "values": [[1, "5"]]}"#, "one instant");
+    assert_refused(
+        r#"{"metric": {"src": "a", "dst": "b"}, "values": [[1, "5"]]}"#,
+        "one instant",
+    );
 }
 
 #[test]
@@ -130,6 +173,7 @@ fn json_fields_that_come_late_are_not_lost() {
     let v4 = many(r#"{"src4_addr": "a", "dst4_addr": "b", "in_bytes": 2},"#);
     let both = format!(r#"[{v4}{{"src6_addr": "c", "dst6_addr": "d", "in_bytes": 7}}]"#);
     assert_reads(&both, "", "a>b=2000 c>d=7");
-    let late = many("{\"src\": \"a\", \"dst\": \"b\"}\n") + r#"{"src": "a", "dst": "b", "bytes": 7}"#;
+    let late =
+        many("{\"src\": \"a\", \"dst\": \"b\"}\n") + r#"{"src": "a", "dst": "b", "bytes": 7}"#;
     assert_asks(&late, ["a>b=7", "a>b=1001"]);
 }

@@ -18,29 +18,43 @@ pub fn shown(reading: &Reading) -> String {
     let label = |node: u32| nodes[node as usize].label.clone();
     let is_idle = |node: &u32| flows.iter().all(|f| f.0 != *node && f.1 != *node);
     let idle = (0..nodes.len() as u32).filter(is_idle).map(label);
-    let flows = flows.iter().map(|f| format!("{}>{}={}", label(f.0), label(f.1), f.2));
+    let flows = flows
+        .iter()
+        .map(|f| format!("{}>{}={}", label(f.0), label(f.1), f.2));
     flows.chain(idle).collect::<Vec<_>>().join(" ")
 }
 
 #[track_caller]
 pub fn assert_reads(text: &str, columns: &str, flows: &str) {
-    assert_eq!(read(text, columns).map(|r| shown(&r)).as_deref(), Ok(flows), "\n{text}");
+    assert_eq!(
+        read(text, columns).map(|r| shown(&r)).as_deref(),
+        Ok(flows),
+        "\n{text}"
+    );
 }
 
 #[track_caller]
 pub fn assert_refused(bytes: impl AsRef<[u8]>, words: &str) {
     let outcome = read(bytes, "").map(|reading| shown(&reading));
-    assert!(outcome.as_ref().is_err_and(|e| e.contains(words)), "{outcome:?} lacks {words:?}");
+    assert!(
+        outcome.as_ref().is_err_and(|e| e.contains(words)),
+        "{outcome:?} lacks {words:?}"
+    );
 }
 
 /// Checks that `text` is refused, and what it gives with each `--columns` that the message offers.
 #[track_caller]
 pub fn assert_asks(text: &str, readings: [&str; 2]) {
     let message = read(text, "").map(|r| shown(&r)).unwrap_err();
-    let offers = message.split("--columns ").skip(1).map(|rest| match rest.strip_prefix('\'') {
-        Some(quoted) => quoted.split('\'').next().unwrap(),
-        None => rest.split([' ', ';']).next().unwrap().trim_end_matches(','),
-    });
-    let found: Vec<String> = offers.map(|columns| shown(&read(text, columns).unwrap())).collect();
+    let offers = message
+        .split("--columns ")
+        .skip(1)
+        .map(|rest| match rest.strip_prefix('\'') {
+            Some(quoted) => quoted.split('\'').next().unwrap(),
+            None => rest.split([' ', ';']).next().unwrap().trim_end_matches(','),
+        });
+    let found: Vec<String> = offers
+        .map(|columns| shown(&read(text, columns).unwrap()))
+        .collect();
     assert_eq!(found, readings, "{message}");
 }

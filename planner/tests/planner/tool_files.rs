@@ -7,9 +7,16 @@ use crate::reading::{HOSTS, assert_refused, read, shown};
 
 fn files(folder: &str) -> Vec<(String, Vec<u8>)> {
     let tools = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/tools");
-    let entries = fs::read_dir(tools.join(folder)).unwrap().map(Result::unwrap);
+    let entries = fs::read_dir(tools.join(folder))
+        .unwrap()
+        .map(Result::unwrap);
     let files: Vec<_> = entries
-        .map(|entry| (entry.file_name().into_string().unwrap(), fs::read(entry.path()).unwrap()))
+        .map(|entry| {
+            (
+                entry.file_name().into_string().unwrap(),
+                fs::read(entry.path()).unwrap(),
+            )
+        })
         .collect();
     assert!(!files.is_empty());
     files
@@ -48,8 +55,10 @@ fn exports_of_a_capture_give_its_bytes_between_hosts() {
 fn numbered_nodes_keep_their_numbers() {
     check("numbered", |name| {
         String::from(match name {
-            "scipy_array.mtx" => "1>2=640 1>3=8800 3>5=90 4>1=5200 4>2=1250 5>1=3100",
-            "numpy_exponents.csv" => "1>2=640 1>3=8800 3>5=90 4>1=5200 4>2=1250 5>1=3100",
+            "scipy_array.mtx"
+            | "typed_exponents.csv"
+            | "pandas_pivot_reset.csv"
+            | "r_data_frame.csv" => "1>2=640 1>3=8800 3>5=90 4>1=5200 4>2=1250 5>1=3100",
             _ if name.ends_with("symmetric.mtx") => {
                 "1>2=640 1>3=8800 1>4=5200 1>5=3100 2>1=640 2>4=1250 3>1=8800 3>5=90 4>1=5200 \
                  4>2=1250 5>1=3100 5>3=90"
@@ -65,6 +74,11 @@ fn the_other_files_are_refused_with_their_cause() {
         let words = match &*name {
             "capture.pcap" => "export it with `tshark",
             "pandas_truncated.txt" => "line 7: the table was printed with a part left out",
+            "networkx.gml" => "a graph in GML",
+            "miller_xtab.txt" => "has one field of a record",
+            "scipy_print.txt" | "tshark_addr.tsv" => "has both nodes in one cell",
+            "tshark_psml.xml" => "it is XML",
+            "r_sorted_numbers.txt" | "pandas_sorted.csv" => "--columns -,src,dst,weight",
             "scipy_complex.mtx" => "is complex",
             "scipy_skew.mtx" => "has negative entries",
             _ => "--columns src,dst,weight",

@@ -69,6 +69,7 @@ pub(in crate::demand) fn choose(names: &[String], choice: Option<&Choice>) -> Op
         weight: found.weight,
         reverse: found.reverse,
         mixes_layers: found.schema.mixes_layers,
+        is_sparse: false,
     });
     // Columns that someone added, such as a count of rows, outrank the tool's own.
     let added = names.iter().position(|name| squashed(name) == "weight");

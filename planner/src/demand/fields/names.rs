@@ -214,9 +214,12 @@ pub(in crate::demand) fn is_attribute(name: &str) -> bool {
 /// Whether `name` is a known name of a column, and so not that of a node in a matrix.
 pub(in crate::demand) fn is_reserved(name: &str) -> bool {
     let is_weight = weight(name).is_some_and(|weight| !weight.is_vague());
-    is_weight
-        || is_attribute(name)
-        || (0..2).any(|side| end(name, side).is_some_and(|end| end.certainty == Certainty::Plain))
+    is_weight || is_attribute(name) || (0..2).any(|side| is_end(name, side))
+}
+
+/// Whether `name` plainly names the source, if `side` is 0, or else the destination.
+pub(in crate::demand) fn is_end(name: &str, side: usize) -> bool {
+    end(name, side).is_some_and(|end| end.certainty == Certainty::Plain)
 }
 
 /// How many of the two ends the corner of a matrix names: 1 for `src`, and 2 for `from\to`.

@@ -21,6 +21,8 @@ pub(in crate::demand) struct Fields {
     pub reverse: Option<usize>,
     /// Whether rows with hardware addresses stand among those of hosts.
     pub mixes_layers: bool,
+    /// Whether so many rows lack a weight that it is no slip, as in a matrix turned into a list.
+    pub is_sparse: bool,
 }
 
 impl Fields {
@@ -31,6 +33,7 @@ impl Fields {
             weight: roles.weight,
             reverse: None,
             mixes_layers: false,
+            is_sparse: false,
         }
     }
 
@@ -78,7 +81,7 @@ impl Fields {
         }
         // In a plain table, an empty cell or `NaN` is more likely a mistake than a gap.
         let is_given = |cell: &&str| match *cell {
-            "" | "NaN" | "nan" => self.format.is_none(),
+            "" | "NaN" | "nan" => self.format.is_none() && !self.is_sparse,
             cell => !is_missing(cell) && !may_be_missing(cell),
         };
         let forward = Some(self.weight.map_or("1", &cell)).filter(is_given);

@@ -49,6 +49,8 @@ struct Metric {
     rank: Rank,
     /// The series and the cells of its last sample. A later one of the same series replaces it.
     last: Option<(usize, String, Vec<String>)>,
+    /// The series of its first sample. If that comes again, so does the whole scrape.
+    first_series: Option<String>,
     /// Another metric of the same rank.
     rival: Option<String>,
 }
@@ -183,6 +185,7 @@ impl Metric {
             names,
             rank: (rank.is_none(), rank),
             last: None,
+            first_series: None,
             rival: None,
         })
     }
@@ -196,8 +199,14 @@ impl Metric {
             Some((line, series, _)) if series == sample.series => {
                 tally.skip("earlier values of a series", *line);
             }
+            _ if self.first_series.as_deref() == Some(sample.series) => {
+                let problem = "this series came before, and the values of two scrapes do not add \
+                    up; keep one scrape, or tell them apart with a label";
+                return Err(DemandError::at(line, problem));
+            }
             _ => self.flush(tally)?,
         }
+        (self.first_series).get_or_insert_with(|| sample.series.to_owned());
         let label = |name: &String| sample.labels.iter().find(|label| label.0 == **name);
         let labels = self.names[..self.names.len() - 1].iter();
         let cells = labels.map(|name| label(name).map_or("", |label| &label.1));
@@ -245,7 +254,7 @@ impl<'a> Sample<'a> {
                         after
                     }
                     // A name with other characters than the classic ones stands inside the braces.
-                    None if metric.is_empty() && rest.starts_with('"') => {
+                    None if metric.is_empty() && rest.starts_with('"') && !name.is_empty() => {
                         metric = name;
                         after
                     }

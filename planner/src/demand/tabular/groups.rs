@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use super::rows::Row;
 use crate::demand::error::DemandError;
-use crate::demand::number::is_weight;
+use crate::demand::number::is_value;
 use crate::demand::tally::Tally;
 use crate::solve::MAX_NODES;
 
@@ -49,7 +49,12 @@ impl Delimited {
             return Ok(());
         }
         self.label = label.to_string();
-        if is_flow && (!earlier.insert(label.to_string()) || earlier.len() > MAX_NODES) {
+        // SQL repeats a label on the row of its subtotal, so its blanks are totals too.
+        let is_repeat = match is_flow {
+            true => !earlier.insert(label.to_string()),
+            false => earlier.contains(&**label) && self.first_filled.is_none(),
+        };
+        if is_repeat || earlier.len() > MAX_NODES {
             self.earlier = None;
             if let Some(line) = self.first_filled {
                 let problem = "a node is missing; fill it in, or remove the line";
@@ -75,7 +80,7 @@ impl Aligned {
                 .iter()
                 .map(|c| c.chars().count() + 1)
                 .sum();
-            if row.indent >= blank && row.cells.last().is_some_and(|cell| is_weight(cell)) {
+            if row.indent >= blank && row.cells.last().is_some_and(|cell| is_value(cell)) {
                 let labels = self.above[..missing].iter().cloned().map(Cow::Owned);
                 row.cells.splice(..0, labels);
                 row.indent = 0;

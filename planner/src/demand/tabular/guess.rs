@@ -2,12 +2,13 @@
 
 use super::header::{Header, is_generated};
 use super::list::{Doubt, List};
+use super::lookalikes;
 use super::sample::{Sample, SampleRow};
 use super::series::Series;
 use crate::demand::cell::{is_address, is_arrow};
 use crate::demand::columns::Roles;
 use crate::demand::error::DemandError;
-use crate::demand::fields::Fields;
+use crate::demand::fields::{Fields, names};
 use crate::demand::number::{is_number, is_weight};
 use crate::table::{self, Separator};
 use crate::text::excerpt;
@@ -54,8 +55,10 @@ pub(super) fn list(sample: &Sample) -> Result<List, DemandError> {
         }
         _ => return Err(unknown_columns(sample.width())),
     };
-    if let Some(rival) = rival(sample, &columns, &mut notes) {
-        return Err(two_readings(rows[0], rival));
+    lookalikes::check_nodes(sample, &rows, roles)?;
+    let rival = under_short_header(sample, roles).or_else(|| rival(sample, &columns, &mut notes));
+    if let Some((rival, row)) = rival.zip(rows.first()) {
+        return Err(two_readings(row, rival));
     }
     let mut list = if has_header {
         List::under(
@@ -221,6 +224,25 @@ fn useful_columns<'a>(
     columns
 }
 
+/// A header with one name too few leaves out the first column, as R's does, or the last.
+fn under_short_header(sample: &Sample, usual: Roles<usize>) -> Option<[Roles<usize>; 2]> {
+    let (line, width) = (sample.first_row().line, sample.width());
+    let above = &sample.rows.iter().rfind(|row| row.line < line)?.cells;
+    let names_ends = (0..2).all(|side| names::is_end(&above[side], side));
+    let shifted = Roles {
+        src: 1,
+        dst: 2,
+        weight: (width > 3).then_some(3),
+    };
+    (names_ends && above.len() + 1 == width && usual.src == 0).then_some([usual, shifted])
+}
+
+/// Whether `from` and `to` draw on one set of labels, and no row has the same in both.
+fn are_nodes(from: &Series, to: &Series) -> bool {
+    let shared = to.distinct().intersection(&from.distinct()).count();
+    shared >= 3 && 2 * shared > to.distinct().len() && !from.meets(to)
+}
+
 /// Two readings that the rows support equally. A slighter doubt goes into `notes`.
 fn rival(sample: &Sample, columns: &Columns, notes: &mut Vec<String>) -> Option<[Roles<usize>; 2]> {
     let [(a, first), (b, second), (c, third), rest @ ..] = &columns[..] else {
@@ -234,18 +256,16 @@ fn rival(sample: &Sample, columns: &Columns, notes: &mut Vec<String>) -> Option<
         let counted = roles(*b, *c, Some(*a));
         return (first.is_numeric() && second.is_text()).then_some([counted, shifted]);
     }
-    let is_ring = first.is_ring_with(second) && !second.is_ring_with(third);
-    let may_be_index = (first.rises() || first.is_shuffled_index()) && !is_ring;
+    let is_closed = first.distinct() == second.distinct() && !first.meets(second);
+    let is_ring = first.is_ring_with(second) && (is_closed || !second.is_ring_with(third));
+    // The index of a long table that was sorted is in no order, and has gaps in the sample.
+    let is_key = first.is_distinct()
+        && first.cells.len() >= 4 * MANY_ROWS
+        && 2 * second.distinct().len() <= first.cells.len()
+        && are_nodes(second, third);
+    let may_be_index = (first.rises() || first.is_shuffled_index() || is_key) && !is_ring;
     let Some((d, fourth)) = last else {
-        let shared = third.distinct().intersection(&second.distinct()).count();
-        let loops = second
-            .cells
-            .iter()
-            .zip(&third.cells)
-            .filter(|(b, c)| b == c)
-            .count();
-        let are_nodes = shared >= 3 && 2 * shared > third.distinct().len() && loops == 0;
-        if (may_be_index && are_nodes && first.cells.len() >= MANY_ROWS)
+        if (may_be_index && are_nodes(second, third) && first.cells.len() >= MANY_ROWS)
             || (first.is_unix_time() && !second.is_unix_time())
         {
             return Some([usual, shifted]);
@@ -272,7 +292,11 @@ fn rival(sample: &Sample, columns: &Columns, notes: &mut Vec<String>) -> Option<
         return None;
     }
     let is_time = first.is_unix_time() && !second.is_unix_time();
-    if is_time || (may_be_index && !third.has_fractions()) {
+    // A star or a tree in order of time has sources that rise, too.
+    let ends_in_time = fourth.rises()
+        && fourth.cells.len() >= MANY_ROWS
+        && second.distinct().is_disjoint(&third.distinct());
+    if is_time || (may_be_index && !third.has_fractions() && !ends_in_time) {
         return Some([usual, shifted]);
     }
     if fourth.never_falls() || fourth.cells.len() < 3 {

@@ -5,7 +5,7 @@ use super::series::Series;
 use crate::demand::cell::{is_arrow, is_clock, is_date, is_digits, squashed};
 use crate::demand::fields::names;
 use crate::demand::limits::MAX_FIELDS;
-use crate::demand::number::{is_number, is_weight};
+use crate::demand::number::{is_number, is_value};
 use crate::table::{self, Separator};
 
 /// The types that data frames and databases print below the names of their columns.
@@ -62,7 +62,10 @@ impl Header {
             header.add_levels(&sample.rows[..row], below.first());
         }
         let first = below.iter().find(|row| !is_type_row(&row.cells));
-        if let Some(first) = first.filter(|_| !own.cells.iter().any(|cell| is_number(cell))) {
+        // pandas calls a last column without a name `0`.
+        let named = own.cells.len() - usize::from(own.cells.last().is_some_and(|c| c == "0"));
+        let has_numbers = own.cells[..named].iter().any(|cell| is_number(cell));
+        if let Some(first) = first.filter(|_| !has_numbers) {
             if is_spaced {
                 header.spread_over(&first.cells);
             }
@@ -144,9 +147,14 @@ impl Header {
         let has_weight = self.names.iter().any(|name| names::weight(name).is_some());
         let is_marked = (is_spaced && own.indent > 0) || first.starts_quoted;
         let counts = left.counts() && left.rises() && !left.is_ring_with(&next);
-        let ends_in_numbers = first.cells[named..].iter().all(|cell| is_weight(cell));
+        let ends_in_numbers = first.cells[named..].iter().all(|cell| is_value(cell));
+        // Without a first column of row numbers, the weights would be labels.
+        let is_misplaced = |(at, name): (usize, &String)| {
+            names::weight(name).is_some() && Series::of(full(), at).is_text()
+        };
+        let shifts = left.all(is_digits) && self.names.iter().enumerate().any(is_misplaced);
         let is_index = match has_weight || !ends_in_numbers {
-            true => left.is_distinct() && (is_marked || counts),
+            true => left.is_distinct() && (is_marked || counts || shifts),
             false => is_marked && left.is_distinct() && left.all(is_digits),
         };
         if width == named + 1 && is_index {

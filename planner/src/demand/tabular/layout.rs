@@ -131,6 +131,9 @@ fn named_list(sample: &Sample, header: Header, chosen: Chosen) -> Result<List, D
         if is_vague && (column(weight).is_text() || numbers_rows) {
             fields.weight = None;
         }
+        let cells = body.clone().map(|row| row.cells.get(weight));
+        let gaps = cells.filter(|cell| cell.is_none_or(|cell| cell.is_empty() || cell == "NaN"));
+        fields.is_sparse = gaps.count() >= (body.clone().count() / 4).max(3);
     }
     let may_be_weight = |&(at, name): &(usize, &String)| {
         let is_row_name = name.is_empty() && at < src.min(dst);

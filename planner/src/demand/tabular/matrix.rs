@@ -180,6 +180,21 @@ fn matched(tally: &mut Tally, rows: &[u32], columns: &[u32], is_certain: bool) -
         tally.note(format!(
             "columns were matched to rows of like names, as {column} to {row}"
         ));
+        // R puts an X before every name that starts with a digit, those without a row included.
+        let is_prefixed = |label: &str| {
+            let rest = label.strip_prefix('X');
+            rest.is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))
+        };
+        let by_r = |&(column, row): &(usize, usize)| {
+            is_prefixed(&labels[column]) && labels[column][1..] == labels[row]
+        };
+        if alike.iter().any(by_r) {
+            for &column in &lone_columns {
+                if is_prefixed(&labels[column]) {
+                    labels[column].remove(0);
+                }
+            }
+        }
         for (column, row) in alike {
             labels[column] = labels[row].clone();
         }

@@ -103,6 +103,10 @@ impl MatrixLayout {
         if (has_corner && is_number(&top.cells[0])) || below.len() < 2 || !is_distinct() {
             return None;
         }
+        // Under `src` stand the labels, and what is to the left of them is an index.
+        if starts.counts() && names::is_end(&columns[0], 0) {
+            return None;
+        }
         let agree = |key: fn(&str) -> String| {
             let names: HashSet<String> = columns.iter().map(|name| key(name)).collect();
             let shared = starts
@@ -222,7 +226,7 @@ fn gaps(rows: &[SampleRow]) -> Vec<usize> {
     let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
     let is_indexed = rows[0].cells[0].is_empty()
         && Series::of(&rows[1..], 0).counts()
-        && Series::of(&rows[1..], 1).is_text();
+        && (Series::of(&rows[1..], 1).is_text() || names::is_end(&rows[0].cells[1], 0));
     let is_empty = |at: usize| {
         rows.iter()
             .all(|row| row.cells.get(at).is_none_or(String::is_empty))

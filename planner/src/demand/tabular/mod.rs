@@ -5,6 +5,7 @@ mod guess;
 mod header;
 mod layout;
 mod list;
+mod lookalikes;
 mod matrix;
 mod matrix_layout;
 mod rows;
@@ -26,6 +27,7 @@ pub(super) fn read(
     tally: &mut Tally,
 ) -> Result<Layout, DemandError> {
     let sample = Sample::take(lines)?;
+    lookalikes::check_opening(&sample)?;
     let table = Table::of(&sample, options.choice())?;
     let (top_line, first_line) = match &table {
         Table::List(list) => (list.top_line, list.first_line),

@@ -45,7 +45,10 @@ impl Dialect {
     ) -> Result<(), DemandError> {
         let mut text = String::new();
         while let Some(line) = lines.next(&mut text)? {
-            if table::comment(&text).is_some() {
+            if let Some(comment) = table::comment(&text) {
+                if counts_hidden_rows(comment) {
+                    return Err(DemandError::cut_short(line));
+                }
                 tally.skip("comments among the rows", line);
             } else if is_footer(&text) {
                 tally.skip("footers", line);
@@ -119,7 +122,8 @@ pub(super) fn is_footer(line: &str) -> bool {
     if line.starts_with("dtype: ") || line.starts_with("Name: ") || line.starts_with("Length: ") {
         return line.contains("dtype: ");
     }
-    let line = line.strip_prefix(['(', '[']).unwrap_or(line);
+    let boxed = line.strip_prefix(['│', '|']).map(str::trim_start);
+    let line = boxed.or(line.strip_prefix(['(', '['])).unwrap_or(line);
     let rest = line.trim_start_matches(|c: char| c.is_ascii_digit());
     let counts = [
         " rows)",
@@ -128,6 +132,17 @@ pub(super) fn is_footer(line: &str) -> bool {
         " rows in set",
         " row in set",
         " rows affected",
+        " rows selected",
     ];
-    is_digits(&line[..line.len() - rest.len()]) && counts.iter().any(|c| rest.starts_with(c))
+    let is_count = match boxed {
+        Some(_) => rest.starts_with(" rows ") && rest.contains(" columns "),
+        None => counts.iter().any(|count| rest.starts_with(count)),
+    };
+    is_digits(&line[..line.len() - rest.len()]) && is_count
+}
+
+/// Whether `comment` stands for rows that were not printed, as `74 more rows` does in R.
+fn counts_hidden_rows(comment: &str) -> bool {
+    let before = comment.split_once(" more row").map(|split| split.0);
+    before.is_some_and(|before| before.ends_with(|c: char| c.is_ascii_digit()))
 }

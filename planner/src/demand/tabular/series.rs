@@ -53,6 +53,11 @@ impl<'a> Series<'a> {
         self.distinct().len() == self.cells.len()
     }
 
+    /// Whether some row has the same cell here and in `other`.
+    pub fn meets(&self, other: &Self) -> bool {
+        self.cells.iter().zip(&other.cells).any(|(a, b)| a == b)
+    }
+
     fn steps(&self, test: impl Fn(f64, f64) -> bool) -> bool {
         self.numbers.len() >= ENOUGH_ROWS && self.numbers.is_sorted_by(|&a, &b| test(a, b))
     }

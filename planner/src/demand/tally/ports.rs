@@ -8,6 +8,12 @@ use crate::demand::cell::is_digits;
 /// The first of the ports that Linux gives to a client that asks for none.
 const EPHEMERAL: u32 = 32_768;
 
+/// The first of the ports that are not reserved for well-known services.
+const UNRESERVED: u32 = 1_024;
+
+/// The most neighboring ports that are taken for those of several nodes on each host.
+const BLOCK: usize = 256;
+
 /// How the labels of a file show their ports.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Notation {
@@ -42,10 +48,15 @@ impl Notation {
     fn split(self, label: &str) -> Option<Endpoint<'_>> {
         let (host, port) = label.split_at(label.rfind([':', '.'])?);
         let (after_colon, port) = (port.starts_with(':'), &port[1..]);
-        let port = is_digits(port).then(|| port.parse().unwrap_or(u32::MAX))?;
         let bracketed = host.strip_prefix('[').and_then(|h| h.strip_suffix(']'));
-        let is_address = bracketed.is_some()
-            || host.parse::<Ipv4Addr>().is_ok()
+        let ends_clearly = || bracketed.is_some() || host.parse::<Ipv4Addr>().is_ok();
+        let port = match is_digits(port) {
+            true => port.parse().unwrap_or(u32::MAX),
+            // A service's name, as in `192.0.2.1:https`, counts as some well-known port.
+            false if after_colon && port.starts_with(char::is_alphabetic) && ends_clearly() => 0,
+            false => return None,
+        };
+        let is_address = ends_clearly()
             || (host.parse::<Ipv6Addr>().is_ok()
                 && (self.bare_ipv6 || label.parse::<Ipv6Addr>().is_err()));
         let is_name = || after_colon && !host.contains(':') && host.contains(char::is_alphabetic);
@@ -61,6 +72,7 @@ impl Notation {
     pub fn are_incidental<'a>(self, labels: impl Iterator<Item = (&'a str, bool)>) -> bool {
         let mut spellings: HashMap<&str, usize> = HashMap::new();
         let (mut endpoints, mut two_way, mut highest, mut has_address) = (0, 0, 0, false);
+        let mut lowest = u32::MAX;
         for (label, is_two_way) in labels {
             let endpoint = self.split(label);
             let host = endpoint.as_ref().map_or(label, |endpoint| endpoint.host);
@@ -68,16 +80,19 @@ impl Notation {
             if let Some(endpoint) = endpoint {
                 endpoints += 1;
                 two_way += usize::from(is_two_way);
-                highest = highest.max(endpoint.port);
+                (lowest, highest) = (lowest.min(endpoint.port), highest.max(endpoint.port));
                 has_address |= endpoint.is_address;
             }
         }
         // Names such as `gpu:1` and `user:90210` have a number that is no port.
         let are_ports = match has_address {
             true => spellings.len() > 1,
-            false => spellings.len() > 2 && (1024..=u16::MAX.into()).contains(&highest),
+            false => spellings.len() > 2 && (UNRESERVED..=u16::MAX.into()).contains(&highest),
         };
-        let ports_vary = spellings.values().any(|&count| count > 1) && 2 * two_way < endpoints;
-        are_ports && (highest >= EPHEMERAL || ports_vary)
+        // Nodes listen on 7000, 7001 and so on, where clients and servers have ports far apart.
+        let is_block = (highest.saturating_sub(lowest) as usize) < endpoints.min(BLOCK);
+        let has_clients = 2 * two_way < endpoints || (lowest < UNRESERVED && highest >= UNRESERVED);
+        let ports_vary = has_clients && spellings.values().any(|&count| count > 1);
+        are_ports && !is_block && (highest >= EPHEMERAL || ports_vary)
     }
 }
