@@ -7,6 +7,7 @@ use laslin_overlay::Id;
 use super::error::DemandError;
 use super::labels;
 use super::model::{Demand, Node};
+use crate::cost;
 use crate::plan::Plan;
 use crate::solve::{self, MAX_NODES};
 
@@ -77,7 +78,10 @@ impl Demand {
         let labeled = self.aligned_by(plan, MatchBy::Label).ok()?;
         let numbered = self.aligned_by(plan, MatchBy::Id).ok()?;
         let is_moot = labeled.demand.flows == numbered.demand.flows;
-        (is_moot || (labeled.gave(plan) && !numbered.gave(plan))).then_some(MatchBy::Label)
+        // A few nodes can give the same heights by chance. Placing made the true paths the shorter.
+        let hops = |aligned: &Aligned| cost::hops(&aligned.demand.traffic(), &aligned.heights);
+        let is_origin = || hops(&labeled) <= hops(&numbered) && labeled.gave(plan);
+        (is_moot || is_origin()).then_some(MatchBy::Label)
     }
 
     /// For each node, the id of the planned node that it is.

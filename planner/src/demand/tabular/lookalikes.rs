@@ -6,6 +6,7 @@ use crate::demand::cell::is_address;
 use crate::demand::columns::Roles;
 use crate::demand::error::DemandError;
 use crate::demand::fields::names;
+use crate::demand::number::is_weight;
 use crate::table;
 use crate::text::excerpt;
 
@@ -46,9 +47,9 @@ pub(super) fn check_nodes(
     roles: Roles<usize>,
 ) -> Result<(), DemandError> {
     let [from, to] = [roles.src, roles.dst].map(|at| Series::of(rows.iter().copied(), at));
-    let cause = if has_keys(sample, &to) {
+    let cause = if has_keys(sample) {
         "has one field of a record"
-    } else if from.all(is_pair) && to.is_numeric() {
+    } else if has_pairs(&from, &to) {
         "has both nodes in one cell"
     } else if to.all(|cell| cell.ends_with(':')) && !from.all(|cell| cell.ends_with(':')) {
         "has a colon after its destination"
@@ -65,13 +66,17 @@ pub(super) fn check_nodes(
 }
 
 /// Whether `src` and `dst` each stand before a value again and again, as they do in YAML.
-fn has_keys(sample: &Sample, values: &Series) -> bool {
-    let keys = sample
-        .rows
-        .iter()
-        .filter_map(|row| row.cells.iter().nth_back(1));
-    let keys = keys.filter(|key| !values.cells.contains(&key.as_str()));
+fn has_keys(sample: &Sample) -> bool {
+    let from_end =
+        |place| (sample.rows.iter()).filter_map(move |row| row.cells.iter().nth_back(place));
+    let keys = from_end(1).filter(|key| !from_end(0).any(|value| value == *key));
     (0..2).all(|side| keys.clone().filter(|key| names::is_end(key, side)).count() >= 2)
+}
+
+/// Whether the rows are pairs and their weights. The first may be a header.
+fn has_pairs(from: &Series, to: &Series) -> bool {
+    let mut rows = from.cells.iter().zip(&to.cells).skip(1);
+    rows.len() > 0 && rows.all(|(pair, weight)| is_pair(pair) && is_weight(weight))
 }
 
 /// As in `(1, 2)`, `a->b` and `192.0.2.1,192.0.2.2`.

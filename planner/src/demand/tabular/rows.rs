@@ -122,8 +122,14 @@ pub(super) fn is_footer(line: &str) -> bool {
     if line.starts_with("dtype: ") || line.starts_with("Name: ") || line.starts_with("Length: ") {
         return line.contains("dtype: ");
     }
-    let boxed = line.strip_prefix(['│', '|']).map(str::trim_start);
-    let line = boxed.or(line.strip_prefix(['(', '['])).unwrap_or(line);
+    // DuckDB gives the size in the last line of its box, or below that.
+    if let Some(size) = line.trim_matches(['│', '|', ' ']).strip_suffix(" columns") {
+        let counts = size.split_once(" rows ");
+        if counts.is_some_and(|(rows, columns)| is_digits(rows) && is_digits(columns.trim())) {
+            return true;
+        }
+    }
+    let line = line.strip_prefix(['(', '[']).unwrap_or(line);
     let rest = line.trim_start_matches(|c: char| c.is_ascii_digit());
     let counts = [
         " rows)",
@@ -134,11 +140,7 @@ pub(super) fn is_footer(line: &str) -> bool {
         " rows affected",
         " rows selected",
     ];
-    let is_count = match boxed {
-        Some(_) => rest.starts_with(" rows ") && rest.contains(" columns "),
-        None => counts.iter().any(|count| rest.starts_with(count)),
-    };
-    is_digits(&line[..line.len() - rest.len()]) && is_count
+    is_digits(&line[..line.len() - rest.len()]) && counts.iter().any(|c| rest.starts_with(c))
 }
 
 /// Whether `comment` stands for rows that were not printed, as `74 more rows` does in R.
