@@ -49,7 +49,7 @@ pub(super) fn check_nodes(
     let [from, to] = [roles.src, roles.dst].map(|at| Series::of(rows.iter().copied(), at));
     let cause = if has_keys(sample) {
         "has one field of a record"
-    } else if has_pairs(&from, &to) {
+    } else if has_pairs(rows, roles) {
         "has both nodes in one cell"
     } else if to.all(|cell| cell.ends_with(':')) && !from.all(|cell| cell.ends_with(':')) {
         "has a colon after its destination"
@@ -73,10 +73,11 @@ fn has_keys(sample: &Sample) -> bool {
     (0..2).all(|side| keys.clone().filter(|key| names::is_end(key, side)).count() >= 2)
 }
 
-/// Whether the rows are pairs and their weights. The first may be a header.
-fn has_pairs(from: &Series, to: &Series) -> bool {
-    let mut rows = from.cells.iter().zip(&to.cells).skip(1);
-    rows.len() > 0 && rows.all(|(pair, weight)| is_pair(pair) && is_weight(weight))
+/// Whether most rows are a pair and its weight. The others may be headings.
+fn has_pairs(rows: &[&SampleRow], roles: Roles<usize>) -> bool {
+    let is_weighted_pair =
+        |row: &&&SampleRow| is_pair(&row.cells[roles.src]) && is_weight(&row.cells[roles.dst]);
+    2 * rows.iter().filter(is_weighted_pair).count() > rows.len()
 }
 
 /// As in `(1, 2)`, `a->b` and `192.0.2.1,192.0.2.2`.
