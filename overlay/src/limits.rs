@@ -282,6 +282,9 @@ pub const STEP_DOWN_ROUND: Duration = secs(6);
 /// Rounds after which a member steps down that only its own LAN can dial. They outlast
 /// [`OBSTACLE_WAIT`] and one round, so that a host that nobody can dial goes first.
 pub const STEP_DOWN_ROUNDS: u32 = 4;
+/// A member steps down when a lower incarnation has disputed its id for this long, which is several times
+/// what neighbors need to settle that.
+pub const DISPUTE_WAIT: Duration = secs(30);
 /// The first and longest gap between punches to a peer that they fail to reach.
 pub const PUNCH_GAPS: (Duration, Duration) = (secs(10), secs(300));
 

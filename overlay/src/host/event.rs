@@ -43,7 +43,8 @@ pub struct Hello {
 pub struct Observed {
     /// Text that is equal for hosts behind one router: the IPv4 address, or the IPv6 prefix.
     pub site: Address,
-    /// What a dial-back or a punch should try there.
+    /// What a dial-back or a punch should try there. With no router in the way, one of these must be
+    /// equal to one of the host's own addresses.
     pub addresses: Arc<[Address]>,
 }
 
@@ -61,8 +62,8 @@ pub enum Event {
         sent: Hello,
         /// The peer's hello.
         received: Hello,
-        /// What the peer's hello said of our address. It counts only from a member that we dialed. A
-        /// driver that sends [`Event::Observed`] may leave it out.
+        /// What the peer's hello said of our address. It counts only on a link that we dialed, and does
+        /// not replace an [`Event::Observed`] of the same site.
         observed: Option<Observed>,
         /// The `Dial` or `Punch` that made the link, if any did.
         dial: Option<DialId>,

@@ -12,7 +12,7 @@ use super::table::Table;
 use super::tables::dials::Dials;
 use super::tables::leaves::Leaves;
 use super::tables::links::{Links, Usage};
-use super::tables::reachability::{Demotion, Lessons, Promotion};
+use super::tables::reachability::{Demotion, Lessons, Promotion, Sighting};
 use super::tables::search::Search;
 use super::tables::uplinks::Uplinks;
 use crate::lag::Lag;
@@ -63,9 +63,10 @@ impl Host {
             lan_peers: Vec::new(),
             lag: Lag::default(),
             observed: None,
-            observed_is_stale: false,
+            sighting: Sighting::Stale,
             proven_address: None,
             flows: Flows::new(node.shortcuts, node.shortcut_threshold),
+            offers_due: false,
             pairs: BTreeMap::new(),
             random,
             config,

@@ -19,7 +19,8 @@ pub enum Message {
     },
     /// To a leaf: the answer to an `Attach`, or news that replaces the last answer.
     Verdict(Verdict),
-    /// From a leaf: probe this member, which seems to be in another overlay than the receiver.
+    /// From a leaf: probe this member, which seems to be in another overlay than the receiver. To a
+    /// leaf: keep this member as a contact.
     Introduce(Peer),
     /// Routed among members to both anchors of a leaf.
     Register(Register),

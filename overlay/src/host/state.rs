@@ -10,7 +10,7 @@ use super::tables::dials::Dials;
 use super::tables::leaves::Leaves;
 use super::tables::links::Links;
 use super::tables::pairs::Pair;
-use super::tables::reachability::{Demotion, Lessons, Promotion};
+use super::tables::reachability::{Demotion, Lessons, Promotion, Sighting};
 use super::tables::search::Search;
 use super::tables::uplinks::Uplinks;
 use crate::lag::Lag;
@@ -60,13 +60,14 @@ pub struct Host {
     /// The lag of the slowest link to a member.
     pub(super) lag: Lag,
     pub(super) observed: Option<Observed>,
-    /// Our own addresses have changed since.
-    pub(super) observed_is_stale: bool,
+    pub(super) sighting: Sighting,
     /// An observed address at which a dial-back arrived, to advertise beside our own.
     pub(super) proven_address: Option<Address>,
 
     // Shortcuts with a leaf at either end.
     pub(super) flows: Flows,
+    /// The host has moved, and tells the ends of its shortcuts as soon as it has new uplinks.
+    pub(super) offers_due: bool,
     pub(super) pairs: BTreeMap<Id, Pair>,
 }
 

@@ -4,6 +4,7 @@ mod dead_ends;
 mod duplicates;
 mod first_host;
 mod healing;
+mod hosts;
 mod membership;
 mod outages;
 mod scale;

@@ -13,7 +13,7 @@ use crate::host::role::{Reason, Role, RoleSetting};
 use crate::host::state::Host;
 use crate::host::tables::dials::Goal;
 use crate::host::tables::pairs::Pair;
-use crate::host::tables::reachability::{Lessons, Promotion};
+use crate::host::tables::reachability::{Lessons, Promotion, Sighting};
 use crate::limits::{
     DIAL_BACK_GAPS, MAX_ADDRESSES, MAX_OBSERVED, NODE_HINT_RESERVE, RETEST_HINT_RESERVE,
 };
@@ -100,8 +100,13 @@ impl Host {
         (self.promotion.retests).advance(DIAL_BACK_GAPS.1, self.clock.now, &mut self.random);
         self.clock.due(self.promotion.retests.at);
         self.publish_table();
-        let request = self.request(self.promotion.nonce, true);
-        if let Some(witness) = self.lessons.witness.filter(|_| !self.uplinks.provisional) {
+        let mut request = self.request(self.promotion.nonce, true);
+        let demoted = self.lessons.stepped_down && !self.uplinks.provisional;
+        let outside = (self.observed.as_ref()).filter(|it| demoted && !self.is_own_address(it));
+        if let Some(outside) = outside {
+            // A member behind our own router would reach our own addresses, and start it all again.
+            request.addresses = bounded(outside.addresses.clone());
+        } else if let Some(witness) = self.lessons.witness.filter(|_| demoted) {
             self.route(witness, Body::DialBack(request));
             return None;
         }
@@ -153,10 +158,14 @@ impl Host {
     pub(crate) fn observe(&mut self, observed: Option<Observed>) {
         let Some(observed) = observed else { return };
         // A member in our own LAN sees one of our own addresses, which says nothing of the router.
-        if self.is_own_address(&observed) && self.observed.is_some() && !self.observed_is_stale {
+        if self.is_own_address(&observed) && self.sighting != Sighting::Stale {
             return;
         }
-        self.observed_is_stale = false;
+        let same_site = (self.observed.as_ref()).is_some_and(|old| old.site == observed.site);
+        if self.sighting == Sighting::ByDriver && same_site {
+            return;
+        }
+        self.sighting = Sighting::InHello;
         let site = observed.site.clone();
         if (self.observed.replace(observed)).is_some_and(|old| old.site != site) {
             self.forget_proof();
@@ -171,6 +180,7 @@ impl Host {
     }
 
     pub(crate) fn on_observed(&mut self, observed: Observed) {
+        self.sighting = Sighting::ByDriver;
         let site = observed.site.clone();
         if (self.observed.replace(observed)).is_some_and(|old| old.site != site) {
             self.on_moved(true);
@@ -180,7 +190,7 @@ impl Host {
     pub(crate) fn on_addresses(&mut self, addresses: Arc<[Address]>) {
         let old = std::mem::replace(&mut self.config.node.addresses, addresses.clone());
         if old != addresses {
-            self.observed_is_stale = true;
+            self.sighting = Sighting::Stale;
             self.on_moved(old.iter().any(|address| !addresses.contains(address)));
         }
     }

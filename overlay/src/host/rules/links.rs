@@ -89,7 +89,12 @@ impl Host {
     /// Whether we have dialed a former member or a bootstrap peer through our router, and found it in a
     /// stopgap overlay. That is then all that is left of the real one, and counts as such: stopgap
     /// members behind different routers could never be neighbors.
-    fn is_outside_stopgap(&self, hello: &Hello, seen: Option<&Observed>, goal: Option<Goal>) -> bool {
+    fn is_outside_stopgap(
+        &self,
+        hello: &Hello,
+        seen: Option<&Observed>,
+        goal: Option<Goal>,
+    ) -> bool {
         let known = || (self.contacts.all().iter()).any(|peer| peer.id == hello.peer.id);
         hello.role == Some(Role::Provisional)
             && self.role != Role::Member
@@ -151,6 +156,9 @@ impl Host {
                 self.on_attach(id, claim, test)
             }
             (Message::Introduce(member), Usage::Leaf) => self.on_introduce(id, member),
+            (Message::Introduce(member), Usage::Uplink) if !self.uplinks.provisional => {
+                self.contacts.hear_of(vec![member], &mut self.random);
+            }
             (Message::Verdict(verdict), Usage::Uplink) => self.on_verdict(id, verdict),
             (Message::Register(register), Usage::Node) => self.on_register(Some(id), register),
             (Message::Routed(routed), Usage::Node | Usage::Uplink | Usage::Leaf) => {

@@ -5,6 +5,7 @@ use rand::RngExt;
 use crate::host::event::Note;
 use crate::host::role::{Reason, Role, RoleSetting};
 use crate::host::state::Host;
+use crate::host::tables::dials::Goal;
 use crate::host::tables::leaves::Leaves;
 use crate::host::tables::reachability::Demotion;
 use crate::host::tables::search::Search;
@@ -91,12 +92,7 @@ impl Host {
     }
 
     pub(crate) fn become_member(&mut self, role: Role, reason: Reason) {
-        let entries: Vec<Peer> = self
-            .uplinks
-            .list
-            .iter()
-            .map(|uplink| uplink.peer.clone())
-            .collect();
+        let entries = self.entries(role);
         let listed = self.search.listed;
         self.end_role();
         self.set_role(role, reason);
@@ -123,6 +119,19 @@ impl Host {
                 node.probe_through(now, peer);
             }
         });
+    }
+
+    /// The members for a new node to join through. It dials the bootstrap peers by itself, and a second
+    /// link would take up room that they need when many hosts start at once.
+    fn entries(&self, role: Role) -> Vec<Peer> {
+        let is_bootstrap = |link| {
+            let goal = self.links.get(link).and_then(|link| link.goal);
+            role == Role::Member && matches!(goal, Some(Goal::Bootstrap(_)))
+        };
+        let others = (self.uplinks.list.iter()).filter(|uplink| !is_bootstrap(uplink.link));
+        let mut anchors = self.uplinks.anchors().into_iter().flatten();
+        let anchor = anchors.find(|anchor| !self.uplinks.has(anchor.id));
+        others.map(|uplink| &uplink.peer).chain(anchor).cloned().collect()
     }
 
     /// Has the node leave, after which the host is a leaf.

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use rand::seq::IndexedRandom;
+
 use crate::host::event::Note;
 use crate::host::message::{Body, Claim, DialBackRequest, Message, Register, Verdict};
 use crate::host::role::Role;
@@ -148,6 +150,10 @@ impl Host {
             return;
         }
         if let Some(next) = toward(node.control_table(), self.me.id, id) {
+            // The first anchor takes us for the second. If the nearer node is dead or leaving, we soon are.
+            if register.first.is_some() {
+                self.record(&register).ok();
+            }
             return self.pass_register(next, register);
         }
         let across = node.adjacent_links()[usize::from(id > self.me.id)];
@@ -237,6 +243,21 @@ impl Host {
         self.send(link, Message::Verdict(verdict));
         if last {
             self.close(link);
+        } else if placed {
+            self.name_a_contact(link, id);
+        }
+    }
+
+    /// Gives a leaf another member to turn to. A leaf makes no probes, so it would know only its anchors,
+    /// and at an end of the line that is just one.
+    fn name_a_contact(&mut self, link: LinkId, leaf: Id) {
+        let Some(node) = &self.node else { return };
+        let mut members: Vec<&Peer> = node.neighbors().map(|(_, peer)| peer).collect();
+        if node.adjacent_links()[usize::from(leaf > self.me.id)].is_some() {
+            members.extend(node.contacts());
+        }
+        if let Some(&member) = members.choose(&mut self.random) {
+            self.send(link, Message::Introduce(member.clone()));
         }
     }
 

@@ -143,6 +143,7 @@ impl Host {
             if flow.stage != Stage::None {
                 (flow.fresh, flow.retry.at) = (true, self.clock.now);
                 self.give_back(at);
+                self.offers_due = true;
             }
         }
     }
@@ -268,6 +269,16 @@ impl Host {
             return;
         }
         self.flows.age(self.clock.now);
+        let redialing = || {
+            self.dials
+                .goals()
+                .any(|goal| matches!(goal, Goal::Redial(_)))
+        };
+        if self.offers_due && !redialing() {
+            self.offers_due = false;
+            self.publish_table();
+            self.make_offers();
+        }
         self.pairs
             .retain(|&peer, _| self.flows.find(peer).is_some());
         for at in 0..self.flows.list.len() {

@@ -13,7 +13,7 @@ use crate::host::state::Host;
 use crate::host::tables::links::Usage;
 use crate::host::tables::reachability::{Obstacle, Round};
 use crate::limits::{
-    HINT_LIFE, MAX_DIAL_BACK_PEERS, MAX_OBSTACLES, OBSTACLE_CHECK_GAP, OBSTACLE_WAIT, RELINK_LAGS,
+    DISPUTE_WAIT, HINT_LIFE, MAX_DIAL_BACK_PEERS, MAX_OBSTACLES, OBSTACLE_CHECK_GAP, OBSTACLE_WAIT, RELINK_LAGS,
     REPAIR_LAGS, STEP_DOWN_ROUND, STEP_DOWN_ROUNDS,
 };
 
@@ -22,6 +22,10 @@ impl Host {
         let free = self.role == Role::Member
             && self.config.role == RoleSetting::Auto
             && !self.lessons.must_stay;
+        let dispute = self.demotion.dispute;
+        if free && dispute.is_some_and(|(first, latest)| first + DISPUTE_WAIT <= latest) {
+            return self.step_down(Reason::Testing);
+        }
         let Some(check_at) = self
             .demotion
             .check_at
@@ -47,6 +51,17 @@ impl Host {
             Some(round) => self.judge_round(&round),
             None if self.demotion.round.is_none() => self.start_round(witness),
             None => {}
+        }
+    }
+
+    /// Neighbors settle a dispute by dialing the winner, so one that cannot be dialed makes it last. The
+    /// loser then steps down, and is refused as a leaf or else promoted again.
+    pub(crate) fn record_dispute(&mut self, rival_run: u64) {
+        // Anyone could feign a rival for a derived id, which only the holder of its key can claim.
+        if rival_run < self.me.run && !self.me.id.is_derived() {
+            let now = self.clock.now;
+            let ongoing = (self.demotion.dispute).filter(|&(_, at)| now < at + DISPUTE_WAIT / 2);
+            self.demotion.dispute = Some((ongoing.map_or(now, |(first, _)| first), now));
         }
     }
 

@@ -5,6 +5,16 @@ use crate::pacing::Backoff;
 use crate::peer::Key;
 use crate::{Id, Time};
 
+/// Where a host's knowledge of its outside addresses comes from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sighting {
+    /// It has none, or its own addresses have changed since.
+    Stale,
+    InHello,
+    /// The driver may know more than any one hello says.
+    ByDriver,
+}
+
 /// A leaf's tests of whether it can be dialed.
 pub struct Promotion {
     pub nonce: u64,
@@ -69,12 +79,15 @@ pub struct Demotion {
     pub round: Option<Round>,
     /// Rounds in a row in which our peers could dial us and the witness could not.
     pub failed_rounds: u32,
+    /// The first and the latest of a run of reports that a lower incarnation claims our id.
+    pub dispute: Option<(Time, Time)>,
 }
 
 /// What a host has learned about its present addresses, which keeps its role from flapping.
 #[derive(Default)]
 pub struct Lessons {
-    /// Only this member's dial-back may promote the host. Hosts behind its own router prove nothing.
+    /// A member that could not dial the host although others could. Unless the host knows an outside
+    /// address to test, only this member's dial-back may promote it.
     pub witness: Option<Id>,
     pub stepped_down: bool,
     /// It stepped down, and an older daemon made it a member again.
