@@ -156,6 +156,9 @@ impl Host {
                 self.on_attach(id, claim, test)
             }
             (Message::Introduce(member), Usage::Leaf) => self.on_introduce(id, member),
+            (Message::Introduce(member), Usage::Uplink) if !self.uplinks.provisional => {
+                self.contacts.hear_of(vec![member], &mut self.random);
+            }
             (Message::Verdict(verdict), Usage::Uplink) => self.on_verdict(id, verdict),
             (Message::Register(register), Usage::Node) => self.on_register(Some(id), register),
             (Message::Routed(routed), Usage::Node | Usage::Uplink | Usage::Leaf) => {
