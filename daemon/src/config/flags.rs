@@ -72,7 +72,7 @@ pub struct Flags {
     )]
     pub network_key_file: Option<PathBuf>,
 
-    /// An integer, a file, an http(s):// URL, or node:ID of a planner [default: 1]
+    /// An integer, a file, an http(s):// URL, node:ID of a planner, or node:auto to elect one [default: 1]
     #[arg(
         long,
         env = "LASLIN_PREDICTION",

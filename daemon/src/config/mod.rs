@@ -123,6 +123,7 @@ impl Settings {
             .advertise(flags.advertise.clone())
             .bootstrap(flags.bootstrap.clone())
             .prediction_refresh(flags.prediction_refresh)
+            .plan_every(flags.plan_every)
             .max_height(flags.max_height)
             .shortcuts(flags.shortcuts.into())
             .shortcut_threshold(flags.shortcut_threshold)

@@ -149,3 +149,40 @@ async fn a_source_that_is_no_planner_or_no_node_is_reported() {
         assert_eq!(status.await.prediction, 1);
     }
 }
+
+#[tokio::test]
+async fn the_lowest_member_that_asks_for_an_election_plans_and_the_next_replaces_it() {
+    let net = Net::big().await;
+    let launch = |id| {
+        let source = if id < 2 { "1" } else { "node:auto" };
+        let launch = net.node(id).set("--prediction", source);
+        let launch = launch.set("--prediction-refresh", "500ms");
+        launch.set("--plan-every", "1s")
+    };
+    let mut daemons = net.overlay((0..20).map(launch)).await;
+    let only_planner = async |daemons: &[Daemon], due: u64| {
+        until("one planner", async || {
+            let statuses = join_all(daemons.iter().map(Daemon::status)).await;
+            let planners = statuses.iter().filter(|status| status.planner);
+            let planners = Vec::from_iter(planners.map(|status| status.id));
+            expect(planners == [Id::assigned(due)], planners)
+        })
+        .await
+    };
+    only_planner(&daemons, 2).await;
+    let streams = traffic(&daemons, &[(5, 17)]).await;
+    one_hop_apart(&daemons, &[(5, 17)]).await;
+    assert_eq!(daemons[5].status().await.prediction_source, "node:auto");
+    finish(streams).await;
+
+    let mut first = daemons.remove(2);
+    first.kill().await;
+    only_planner(&daemons, 3).await;
+    let streams = traffic(&daemons, &[(9, 18)]).await;
+    one_hop_apart(&daemons, &[(9, 18)]).await;
+    finish(streams).await;
+
+    first = first.launch.clone().start().await;
+    daemons.insert(2, first);
+    only_planner(&daemons, 2).await;
+}

@@ -30,7 +30,8 @@ pub struct Builder {
     pub(super) prediction: Option<Source>,
     pub(super) prediction_refresh: Duration,
     pub(super) max_height: u32,
-    pub(super) plan_every: Option<Duration>,
+    pub(super) planner: bool,
+    pub(super) plan_every: Duration,
     pub(super) shortcuts: usize,
     pub(super) shortcut_threshold: u64,
     pub(super) inbox_size: usize,
@@ -71,7 +72,8 @@ impl Default for Builder {
             prediction: None,
             prediction_refresh: Duration::from_secs(60),
             max_height: 7,
-            plan_every: None,
+            planner: false,
+            plan_every: Duration::from_secs(300),
             shortcuts: 4,
             shortcut_threshold: DEFAULT_SHORTCUT_THRESHOLD,
             inbox_size: 128 << 20,
@@ -148,9 +150,14 @@ impl Builder {
     /// plans unless it is given another source.
     pub fn planner(self, every: Duration) -> Self {
         Self {
-            plan_every: Some(every),
-            ..self
+            planner: true,
+            ..self.plan_every(every)
         }
+    }
+
+    /// How often the node looks for a better plan, if it is a planner or [elected](Source::Auto) as one.
+    pub fn plan_every(self, plan_every: Duration) -> Self {
+        Self { plan_every, ..self }
     }
 
     /// The most extra links for heavy traffic; 0 gives the paper's overlay.
@@ -198,11 +205,16 @@ impl Builder {
             "listen",
             format!("at most {MAX_ADDRESSES} addresses"),
         )?;
+        let planning = if self.planner {
+            "planner"
+        } else {
+            "plan_every"
+        };
         for (setting, interval) in [
-            ("prediction_refresh", Some(self.prediction_refresh)),
-            ("planner", self.plan_every),
+            ("prediction_refresh", self.prediction_refresh),
+            (planning, self.plan_every),
         ] {
-            let holds = interval.is_none_or(|interval| limits::INTERVALS.contains(&interval));
+            let holds = limits::INTERVALS.contains(&interval);
             require(holds, setting, format!("in {:?}", limits::INTERVALS))?;
         }
         let holds = (1..=limits::MAX_HEIGHT).contains(&self.max_height);

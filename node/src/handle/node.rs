@@ -117,7 +117,8 @@ impl Node {
             sessions: self.0.sessions.count(),
             inbox_messages,
             inbox_bytes: inbox_bytes as u64,
-            planner: services.planner.is_some(),
+            planner: services.planner.as_ref().is_some_and(|it| it.appointed)
+                || self.0.predictor.elected() == Some(now.me.id),
         }
     }
 

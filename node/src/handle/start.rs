@@ -61,7 +61,7 @@ impl Builder {
         let source = self
             .prediction
             .clone()
-            .or(self.plan_every.map(|_| Source::Node(id)));
+            .or(self.planner.then_some(Source::Node(id)));
         let predictor = Arc::new(Predictor::new(id, source, self.prediction_refresh));
         let prediction = predictor.first().await;
 
@@ -167,9 +167,10 @@ impl Bound {
             inbox: inbox.clone(),
             servers: Default::default(),
             listeners: Default::default(),
-            planner: settings
-                .plan_every
-                .map(|every| Arc::new(Planner::new(settings.max_height, every))),
+            planner: (settings.planner || predictor.is_elective()).then(|| {
+                let (height, every) = (settings.max_height, settings.plan_every);
+                Arc::new(Planner::new(height, every, settings.planner))
+            }),
         });
         store
             .as_ref()
@@ -262,6 +263,7 @@ fn spawn_upper_layers(handle: &Handle, prediction: Option<i64>) {
         events: handle.events.clone(),
         snapshot: handle.snapshot.clone(),
         max_height: handle.max_height,
+        router: handle.router.clone(),
         sessions: sessions.clone(),
         traffic: handle.traffic.clone(),
         metrics: metrics.clone(),

@@ -24,7 +24,8 @@ pub struct Status {
     pub height: Height,
     /// The prediction in force.
     pub prediction: u32,
-    /// Where that came from: `default`, `flag`, `laslinctl predict`, a path, a URL or `node:ID`.
+    /// Where that came from: `default`, `flag`, `laslinctl predict`, a path, a URL, `node:ID` or
+    /// `node:auto`.
     pub prediction_source: String,
     /// How long ago the source last gave a prediction.
     pub prediction_age: Duration,

@@ -1,6 +1,7 @@
 //! Traffic counts, predictions, and the planner's role.
 
 mod deadline;
+mod election;
 mod planner;
 mod predictor;
 mod proxy;

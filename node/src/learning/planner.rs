@@ -1,4 +1,4 @@
-//! A `--planner` node: it gathers members' reports, plans on another thread, and gives advice.
+//! A node that plans: it gathers members' reports, plans on another thread, and gives advice.
 
 use std::time::{Duration, Instant};
 
@@ -19,15 +19,18 @@ const MIN_LIFETIME: Duration = Duration::from_secs(10);
 /// The members' reports and the plan in force.
 pub struct Planner {
     reports: Mutex<Reports>,
+    /// The operator made this node a planner. Otherwise it only stands for election.
+    pub appointed: bool,
     every: Duration,
     started: Instant,
 }
 
 impl Planner {
     /// A planner that plans `every` so often, with heights up to `max_height`.
-    pub fn new(max_height: u32, every: Duration) -> Self {
+    pub fn new(max_height: u32, every: Duration, appointed: bool) -> Self {
         Self {
             reports: Mutex::new(Reports::new(max_height)),
+            appointed,
             every,
             started: Instant::now(),
         }
@@ -64,6 +67,9 @@ impl Planner {
     pub async fn run(&self, metrics: &Metrics) {
         loop {
             tokio::time::sleep(self.every).await;
+            if self.reports.lock().members() == 0 {
+                continue;
+            }
             let snapshot = self.reports.lock().snapshot(self.started.elapsed());
             if let Ok(Some(plan)) = tokio::task::spawn_blocking(|| snapshot.solve()).await {
                 info!(

@@ -11,11 +11,13 @@ use tokio::time::{sleep, timeout};
 use tracing::{info, warn};
 
 use super::deadline::Deadline;
+use super::election::Election;
 use super::source::{self, Source};
 use super::traffic::Traffic;
+use crate::error::{Error, Refusal};
 use crate::limits;
 use crate::metrics::Metrics;
-use crate::routing::Snapshot;
+use crate::routing::{Router, Snapshot};
 use crate::session::Outbound;
 use crate::wire::session::{Open, Reply, Report};
 
@@ -25,14 +27,25 @@ const FIRST_WAIT: Duration = Duration::from_secs(1);
 /// The first gap after a failed attempt. It doubles up to the time between refreshes.
 const RETRY: Duration = Duration::from_secs(1);
 
+/// How long each step of the walk to an elected planner may take: longer than the repair of a crash.
+const WALK_PATIENCE: Duration = Duration::from_secs(30);
+
 /// The parts of a node that following a source reads and changes.
 pub struct Advised {
     pub events: mpsc::Sender<Event>,
     pub snapshot: watch::Receiver<Snapshot>,
     pub max_height: u32,
+    pub router: Arc<Router>,
     pub sessions: Arc<Outbound>,
     pub traffic: Arc<Traffic>,
     pub metrics: Arc<Metrics>,
+}
+
+impl Advised {
+    async fn joined(&self) {
+        let mut snapshot = self.snapshot.clone();
+        let _ = snapshot.wait_for(|now| now.state == State::Joined).await;
+    }
 }
 
 /// Where the prediction in force came from, for `status`.
@@ -53,6 +66,7 @@ pub struct Predictor {
     reading: Arc<Semaphore>,
     /// How long the source may be silent. It grows until it suits the line.
     patience: Mutex<Duration>,
+    election: Election,
 }
 
 impl Predictor {
@@ -70,12 +84,23 @@ impl Predictor {
             provenance: Mutex::new(provenance),
             reading: Arc::new(Semaphore::new(1)),
             patience: Mutex::new(limits::PREDICTION_TIMEOUT),
+            election: Election::default(),
         }
     }
 
     /// Where the prediction in force came from.
     pub fn provenance(&self) -> Provenance {
         self.provenance.lock().clone()
+    }
+
+    /// Whether the source is `node:auto`, so that this node may be elected.
+    pub fn is_elective(&self) -> bool {
+        self.source == Some(Source::Auto)
+    }
+
+    /// The planner that `node:auto` has led to.
+    pub fn elected(&self) -> Option<Id> {
+        self.election.winner()
     }
 
     /// Records that the prediction in force comes from `source`, as of now.
@@ -113,6 +138,7 @@ impl Predictor {
             sleep(gap).await;
             let outcome = match source {
                 Source::Node(planner) => self.consult(node, *planner).await,
+                Source::Auto => self.consult_elected(node).await,
                 _ => self.read(source).await,
             };
             (gap, retry) = if outcome.is_ok() {
@@ -163,7 +189,7 @@ impl Predictor {
                     Source::Fixed(prediction) => Ok(Some(prediction)),
                     Source::File(path) => source::read_file(&path, id, &deadline).map(Some),
                     Source::Url(url) => source::fetch(&url, id, &deadline).map(Some),
-                    Source::Node(_) => Ok(None),
+                    Source::Node(_) | Source::Auto => Ok(None),
                 }
             };
             tokio::task::spawn_blocking(read)
@@ -190,19 +216,43 @@ impl Predictor {
         })
     }
 
+    /// Finds the elected planner, and consults it.
+    async fn consult_elected(&self, node: &Advised) -> Result<Option<i64>, String> {
+        node.joined().await;
+        // The question carries no traffic, which only the planner may see.
+        let accepts = |member| {
+            self.attempt(move |_| async move {
+                let report = self.report(node, Vec::new());
+                match node.sessions.call(member, report).await {
+                    Ok(_) => Ok(true),
+                    Err(Error::Refused {
+                        refusal: Refusal::Denied,
+                        ..
+                    }) => Ok(false),
+                    Err(error) => Err(error.to_string()),
+                }
+            })
+        };
+        let found = self.election.planner(&node.router, WALK_PATIENCE, accepts);
+        let advice = match found.await {
+            Ok(planner) => self.consult(node, planner).await,
+            Err(error) => Err(error),
+        };
+        advice.inspect_err(|_| self.election.depose())
+    }
+
+    fn report(&self, node: &Advised, flows: Vec<(Id, f64)>) -> Open {
+        Open::Report(Report {
+            prediction: node.snapshot.borrow().me.height.prediction(),
+            refresh: self.refresh,
+            flows,
+        })
+    }
+
     /// Reports this node's traffic to its planner, and returns the advice.
     async fn consult(&self, node: &Advised, planner: Id) -> Result<Option<i64>, String> {
-        let _ = node
-            .snapshot
-            .clone()
-            .wait_for(|now| now.state == State::Joined)
-            .await;
-        let prediction = node.snapshot.borrow().me.height.prediction();
-        let report = Open::Report(Report {
-            prediction,
-            refresh: self.refresh,
-            flows: node.traffic.row(),
-        });
+        node.joined().await;
+        let report = self.report(node, node.traffic.row());
         let call = self.attempt(|_| async {
             let called = node.sessions.call(planner, report).await;
             called.map_err(|error| error.to_string())

@@ -15,7 +15,8 @@ use crate::limits;
 use crate::text::printable;
 use crate::text::read_at_most;
 
-/// Where a node's prediction comes from. It is parsed from an integer, a path, a URL or `node:ID`.
+/// Where a node's prediction comes from. It is parsed from an integer, a path, a URL, `node:ID`
+/// or `node:auto`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Source {
@@ -27,6 +28,8 @@ pub enum Source {
     Url(Uri),
     /// A node that plans.
     Node(Id),
+    /// The member with the lowest id among those that have this source or are planners.
+    Auto,
 }
 
 /// Text that is not a [`Source`].
@@ -37,7 +40,7 @@ pub enum ParseSourceError {
     #[error(transparent)]
     Id(#[from] ParseIdError),
     /// It has none of the forms.
-    #[error("expected an integer such as 3, a file, an http(s):// URL, or node:ID")]
+    #[error("expected an integer such as 3, a file, an http(s):// URL, node:ID or node:auto")]
     Form,
 }
 
@@ -45,6 +48,9 @@ impl FromStr for Source {
     type Err = ParseSourceError;
 
     fn from_str(text: &str) -> Result<Self, ParseSourceError> {
+        if text == "node:auto" {
+            return Ok(Self::Auto);
+        }
         if let Some(id) = text.strip_prefix("node:") {
             return Ok(Self::Node(id.parse()?));
         }
@@ -89,6 +95,7 @@ impl fmt::Display for Source {
                 )
             }
             Self::Node(id) => write!(f, "node:{id}"),
+            Self::Auto => f.write_str("node:auto"),
         }
     }
 }

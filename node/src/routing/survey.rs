@@ -136,7 +136,8 @@ pub async fn topology(router: &Router, timeout: Duration) -> Topology {
     }
 }
 
-async fn describe(router: &Router, node: Id, timeout: Duration) -> Option<Description> {
+/// What `node` says of its links, if it answers in time.
+pub async fn describe(router: &Router, node: Id, timeout: Duration) -> Option<Description> {
     let question = |number| Notice::Describe { number };
     ask_until(router, node, timeout, question, |answer| match answer {
         Notice::Described { description, .. } => Some(description),

@@ -75,6 +75,8 @@ impl Reports {
         }
         if self.members.is_empty() {
             self.since = now;
+            // The members have followed another planner meanwhile, or none.
+            self.published.clear();
         }
         row.retain(|&(to, weight)| to != from && weight > 0.0 && weight <= MAX_WEIGHT);
         keep_heaviest(&mut row, MAX_ROW);
