@@ -127,6 +127,7 @@ impl Settings {
             .bootstrap(self.bootstrap.clone())
             .role(flags.role)
             .prediction_refresh(flags.prediction_refresh)
+            .plan_every(flags.plan_every)
             .max_height(flags.max_height)
             .shortcuts(flags.shortcuts.into())
             .shortcut_threshold(flags.shortcut_threshold)
