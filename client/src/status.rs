@@ -48,6 +48,8 @@ pub struct Status {
     pub neighbors: Vec<Link>,
     /// Its extra links for heavy traffic, in order of id.
     pub shortcuts: Vec<Link>,
+    /// Its links to random members nearby, in the slots that hold no shortcut, in order of id.
+    pub bypasses: Vec<Link>,
     /// The leaves that are linked to it, in order of id.
     pub leaves: Vec<Link>,
     /// Open links of every kind, including those that are about to close.
@@ -58,6 +60,8 @@ pub struct Status {
     pub inbox_bytes: u64,
     /// Whether it serves predictions.
     pub planner: bool,
+    /// The planner that `node:auto` has led to.
+    pub elected_planner: Option<Id>,
     /// The daemon's release.
     pub version: String,
 }
@@ -163,6 +167,8 @@ impl Status {
             addresses: status.addresses,
             neighbors: links(status.neighbors)?,
             shortcuts: links(status.shortcuts)?,
+            bypasses: links(status.bypasses)?,
+            elected_planner: unless_empty(status.elected_planner).as_deref().map(parse_id).transpose()?,
             leaves: links(status.leaves)?,
             links: status.links,
             inbox_messages: status.inbox_messages,

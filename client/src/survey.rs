@@ -70,6 +70,8 @@ pub struct Member {
     pub neighbors: Vec<Id>,
     /// The other ends of its shortcuts to members.
     pub shortcuts: Vec<Id>,
+    /// The other ends of its bypasses to members.
+    pub bypasses: Vec<Id>,
 }
 
 /// One leaf of a [`Topology`].
@@ -84,6 +86,8 @@ pub struct Leaf {
     pub members: Vec<Id>,
     /// The other ends of its shortcuts, which may be members or leaves.
     pub shortcuts: Vec<Id>,
+    /// The members that it has bypasses to.
+    pub bypasses: Vec<Id>,
 }
 
 impl Client {
@@ -140,6 +144,7 @@ impl Client {
                 answered: node.answered,
                 neighbors: parse_ids(&node.neighbors)?,
                 shortcuts: parse_ids(&node.shortcuts)?,
+bypasses: parse_ids(&node.bypasses)?,
             })
         });
         let leaves = reply.leaves.iter().map(|leaf| {
@@ -148,6 +153,7 @@ impl Client {
                 answered: leaf.answered,
                 members: parse_ids(&leaf.members)?,
                 shortcuts: parse_ids(&leaf.shortcuts)?,
+bypasses: parse_ids(&leaf.bypasses)?,
             })
         });
         Ok(Topology {

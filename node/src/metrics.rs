@@ -71,6 +71,7 @@ pub struct Metrics {
     pub plans_published: Counter,
     pub role_changes: Counter,
     pub punches_failed: Counter,
+    pub bypasses_opened: Counter,
     pub hops: Histogram,
     dropped: ByReason,
     rejected: ByReason,
@@ -96,6 +97,7 @@ impl Default for Metrics {
             plans_published: Counter::default(),
             role_changes: Counter::default(),
             punches_failed: Counter::default(),
+            bypasses_opened: Counter::default(),
             hops: Histogram::new([1, 2, 3, 4, 6, 8, 12, 16, 24, 32].map(f64::from)),
             dropped: at_zero(Dropped::LABELS),
             rejected: at_zero(Rejected::LABELS),
@@ -167,6 +169,7 @@ impl Metrics {
             ),
             ("role_changes", "Times that the node took a role", &self.role_changes),
             ("punches_failed", "Attempts at a direct link through routers that failed", &self.punches_failed),
+            ("bypasses_opened", "Bypasses that began to carry traffic", &self.bypasses_opened),
         ] {
             registry.register(name, help, counter.clone());
         }

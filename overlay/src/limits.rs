@@ -205,6 +205,40 @@ pub const SHORTCUT_REFRESH: Duration = secs(4);
 /// Offers that a node says yes to. Each brings a dial, and a slot is taken only after it, so a crowd
 /// of senders would otherwise fill the room for guests.
 pub const INVITATIONS: Rate = rate(16, millis(500));
+/// The share of the traffic of one of its ends that a flow needs for a shortcut. Smaller flows are many,
+/// and a bypass serves them all better than a shortcut serves one.
+pub const SHORTCUT_SHARE: f64 = 0.04;
+/// The share at which it keeps one.
+pub const KEPT_SHARE: f64 = SHORTCUT_SHARE / 2.0;
+/// An offer shows for this long that a flow matters to its sender.
+pub const CLAIM_LIFE: Duration = secs(30);
+/// A flow that has gone on for this long needs no threshold for a slot that holds no shortcut.
+pub const LASTING_FLOW: Duration = secs(4);
+/// The longest pause in such a flow.
+pub const LASTING_PAUSE: Duration = secs(3);
+/// It stays excused for this long, so that slower typing keeps the link.
+pub const LASTING_MEMORY: Duration = secs(60);
+
+// Bypasses.
+
+/// Random members that are dialed for one bypass. Among five regions, five races in six find one at home.
+pub const BYPASS_CANDIDATES: usize = 8;
+/// The same on a line whose lag is over [`SLOW_LINE_LAG`], where handshakes would crowd out the traffic.
+pub const SLOW_LINE_CANDIDATES: usize = 2;
+/// More lag than any distance on Earth explains.
+pub const SLOW_LINE_LAG: Duration = millis(500);
+/// Races in a row that find no bypass, after which a host waits for a change.
+pub const BYPASS_TRIES: u32 = 3;
+/// The first and longest gap between races.
+pub const BYPASS_GAPS: (Duration, Duration) = (secs(1), secs(60));
+/// Bypasses that a member gives up for other members', so that callers cannot keep it churning.
+pub const DISPLACEMENTS: Rate = rate(4, secs(2));
+/// Bypasses that leaves have to one member, beside its slots.
+pub const MAX_LEAF_BYPASSES: usize = 64;
+/// Ids in a member's list of its links: its shortcuts and bypasses, and as many neighbors as a view has.
+pub const MAX_LINK_LIST: usize = MAX_VIEW + MAX_SHORTCUTS;
+/// The least gap between a host's lists, and between the tables that it builds from others' lists.
+pub const LINK_LIST_GAP: Duration = millis(250);
 
 // Leaves, at a member.
 
@@ -215,7 +249,7 @@ pub const MAX_KNOWN_LEAVES: usize = 8 * MAX_LEAVES;
 /// Links outside the node that have no use yet. The oldest makes room.
 pub const MAX_HOST_GUESTS: usize = 256;
 /// All links of a host.
-pub const MAX_HOST_LINKS: usize = MAX_LINKS + MAX_LEAVES + MAX_HOST_GUESTS;
+pub const MAX_HOST_LINKS: usize = MAX_LINKS + MAX_LEAVES + MAX_LEAF_BYPASSES + MAX_HOST_GUESTS;
 /// Messages from a leaf or a guest. Past this they are dropped.
 pub const LEAF_MESSAGES: Rate = rate(128, millis(20));
 /// An anchor forgets a leaf's carrier after this long without word: three times [`ATTACH_GAP`].

@@ -135,12 +135,14 @@ impl pb::node_server::Node for Api {
             answered: node.answered,
             neighbors: texts(&node.neighbors),
             shortcuts: texts(&node.shortcuts),
+            bypasses: texts(&node.bypasses),
         });
         let leaves = found.leaves.iter().map(|leaf| pb::topology_reply::Leaf {
             id: leaf.id.to_string(),
             answered: leaf.answered,
             members: texts(&leaf.members),
             shortcuts: texts(&leaf.shortcuts),
+            bypasses: texts(&leaf.bypasses),
         });
         Ok(Response::new(pb::TopologyReply {
             nodes: nodes.collect(),

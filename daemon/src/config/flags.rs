@@ -124,7 +124,7 @@ pub struct Flags {
     #[arg(value_parser = values::interval, help_heading = "Shape")]
     pub plan_every: Duration,
 
-    /// Extra links for heavy traffic; 0 gives the paper's overlay
+    /// Extra links: shortcuts for flows that matter, and bypasses in the rest; 0 gives the paper's overlay
     #[arg(long, env = "LASLIN_SHORTCUTS", value_name = "K", default_value_t = 4)]
     #[arg(value_parser = value_parser!(u8).range(..=MAX_SHORTCUTS as i64), help_heading = "Shape")]
     pub shortcuts: u8,

@@ -170,7 +170,8 @@ impl Builder {
         Self { plan_every, ..self }
     }
 
-    /// The most extra links for heavy traffic; 0 gives the paper's overlay.
+    /// The most extra links: shortcuts for the flows that matter, and bypasses in the other slots. 0 gives
+    /// the paper's overlay.
     pub fn shortcuts(self, shortcuts: usize) -> Self {
         Self { shortcuts, ..self }
     }

@@ -26,7 +26,7 @@ impl Services {
         let outcome = match open {
             Open::Ping => stream.writer.conclude(Reply::Accepted).await,
             Open::Messages(open) => {
-                message::receive(&self.inbox, &context.metrics, open, stream).await
+                message::receive(&self.inbox, context, open, stream).await
             }
             Open::Request(open) => {
                 request::answer(context, &self.servers, &self.inbox, open, stream).await

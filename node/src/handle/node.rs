@@ -118,6 +118,8 @@ impl Node {
  outside_address: sighting.filter(|it| it.translated).map(|it| it.ip.to_string()),
             neighbors: links(&now.neighbors),
             shortcuts: links(&now.shortcuts),
+            bypasses: links(&now.bypasses),
+            elected_planner: self.0.predictor.elected(),
             leaves: links(&now.leaves),
             links: router.links().len() as u32,
             sessions: self.0.sessions.count(),

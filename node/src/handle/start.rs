@@ -159,13 +159,14 @@ impl Bound {
         );
         let sessions = Arc::new(sessions.map_err(|error| StartError::Crypto(error.into()))?);
         let traffic = Arc::new(Traffic::new(id));
-        let counted = traffic.clone();
+        let (counted, received) = (traffic.clone(), traffic.clone());
         let services = Arc::new(Services {
             context: Context {
                 sessions: sessions.outbound.clone(),
                 metrics,
                 tasks: tasks.clone(),
                 meter: Arc::new(move |node, bytes| counted.count(node, bytes)),
+                inbound_meter: Arc::new(move |node, bytes| received.count_received(node, bytes)),
             },
             inbox: inbox.clone(),
             servers: Default::default(),

@@ -46,6 +46,8 @@ pub struct Status {
     pub neighbors: Vec<LinkStatus>,
     /// Its extra links for heavy traffic, in order of id.
     pub shortcuts: Vec<LinkStatus>,
+    /// Its links to random members nearby, in the slots that hold no shortcut, in order of id.
+    pub bypasses: Vec<LinkStatus>,
     /// The leaves that hang from it, in order of id.
     pub leaves: Vec<LinkStatus>,
     /// Open links of every kind, including those that are about to close.
@@ -58,6 +60,8 @@ pub struct Status {
     pub inbox_bytes: u64,
     /// Whether it serves predictions.
     pub planner: bool,
+    /// The planner that [`Source::Auto`](crate::Source::Auto) has led to.
+    pub elected_planner: Option<Id>,
 }
 
 /// A direct connection to another node.
@@ -106,7 +110,7 @@ impl LinkStatus {
 
 impl Status {
     /// The name, help text and value of each gauge.
-    pub(super) fn gauges(&self) -> [(&'static str, &'static str, f64); 13] {
+    pub(super) fn gauges(&self) -> [(&'static str, &'static str, f64); 14] {
         [
             (
                 "joined",
@@ -142,6 +146,7 @@ impl Status {
             ("member", "1 while the node is in the skip list, and 0 on a leaf", f64::from(self.role.is_member())),
             ("leaves", "Leaves that hang from this node", self.leaves.len() as f64),
             ("punched_links", "Shortcuts that were punched through routers", self.shortcuts.iter().filter(|link| link.punched).count() as f64),
+            ("bypasses", "Links that are bypasses", self.bypasses.len() as f64),
             ("sessions", "End-to-end sessions", self.sessions as f64),
             (
                 "inbox_messages",

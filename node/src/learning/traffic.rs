@@ -1,4 +1,4 @@
-//! The bytes that this node's applications send to each destination.
+//! The bytes that this node's applications send to each node, and get from it.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
@@ -29,12 +29,19 @@ pub struct Flow {
     pub weight: f64,
 }
 
+/// The bytes that the overlay has yet to hear of.
+#[derive(Default)]
+struct Unreported {
+    sent: HashMap<Id, u64>,
+    received: HashMap<Id, u64>,
+}
+
 /// Counts payloads only: neither the overlay's upkeep nor reports to a planner pass through here.
 pub struct Traffic {
     me: Id,
     started: Instant,
     counts: Mutex<Counts>,
-    unreported: Mutex<HashMap<Id, u64>>,
+    unreported: Mutex<Unreported>,
     active: Notify,
 }
 
@@ -59,12 +66,24 @@ impl Traffic {
         self.counts
             .lock()
             .add(self.started.elapsed(), node, bytes as u64);
+        self.keep_for_report(|unreported| &mut unreported.sent, node, bytes);
+    }
+
+    /// Counts `bytes` from `node`. They are that node's demand, but a flow matters at either end.
+    pub fn count_received(&self, node: Id, bytes: usize) {
+        if node != self.me && bytes > 0 {
+            self.keep_for_report(|unreported| &mut unreported.received, node, bytes);
+        }
+    }
+
+    fn keep_for_report(&self, direction: fn(&mut Unreported) -> &mut HashMap<Id, u64>, node: Id, bytes: usize) {
         let mut unreported = self.unreported.lock();
-        if unreported.is_empty() {
+        if unreported.sent.is_empty() && unreported.received.is_empty() {
             self.active.notify_one();
         }
-        if unreported.len() < limits::COUNTED_DESTINATIONS || unreported.contains_key(&node) {
-            *unreported.entry(node).or_default() += bytes as u64;
+        let counts = direction(&mut unreported);
+        if counts.len() < limits::COUNTED_DESTINATIONS || counts.contains_key(&node) {
+            *counts.entry(node).or_default() += bytes as u64;
         }
     }
 
@@ -78,14 +97,18 @@ impl Traffic {
         self.counts.lock().set_half_life(half_life.max(REPORT_GAP));
     }
 
-    /// Tells the overlay what was sent, for as long as it listens. It sleeps while nothing is.
+    /// Tells the overlay what was sent and received, for as long as it listens. It sleeps while
+    /// nothing is.
     pub async fn report(&self, events: &mpsc::Sender<Event>) {
         loop {
             self.active.notified().await;
             tokio::time::sleep(REPORT_GAP).await;
-            let sent = self.unreported.lock().drain().collect();
-            if events.send(Event::Traffic(sent)).await.is_err() {
-                return;
+            let Unreported { sent, received } = std::mem::take(&mut *self.unreported.lock());
+            let received = Event::Received(received.into_iter().collect());
+            for event in [received, Event::Traffic(sent.into_iter().collect())] {
+                if events.send(event).await.is_err() {
+                    return;
+                }
             }
         }
     }

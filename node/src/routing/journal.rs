@@ -151,6 +151,11 @@ impl Journal {
                 self.warnings.warn(format_args!("turned away the leaf {node}: {}", full()));
             }
             host::Note::MemberFull(node) => self.obstacle(format!("the member {node}"), &full()),
+            host::Note::BypassOpened(node) => {
+                self.metrics.bypasses_opened.inc();
+                debug!(%node, "opened a bypass");
+            }
+            host::Note::BypassClosed(node) => debug!(%node, "closed a bypass"),
             host::Note::PunchFailed(node) => {
                 self.metrics.punches_failed.inc();
                 info!(%node, "found no direct way through the routers; traffic stays on the overlay");

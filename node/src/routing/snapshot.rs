@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use laslin_overlay::host::{Hello, Host, Reason, Role};
+use laslin_overlay::host::{Hello, Host, Reason, Role, Room};
 use laslin_overlay::{LinkId, Node, Peer, State};
 
 use crate::wire::link::Description;
@@ -21,6 +21,8 @@ pub struct Snapshot {
     member_shortcuts: Vec<LinkId>,
     /// The shortcuts that pass through a router at each end.
     pub punched: Vec<LinkId>,
+    pub bypasses: Vec<(LinkId, Peer)>,
+    room: Option<Room>,
     /// The leaves that are linked to this member, in order of id.
     pub leaves: Arc<[(LinkId, Peer)]>,
     pub contacts: Vec<Peer>,
@@ -61,6 +63,8 @@ impl Snapshot {
             punched: links.filter(|link| host.is_punched(*link)).collect(),
             shortcuts,
             member_shortcuts: node_shortcuts.map(|(link, _)| link).collect(),
+            bypasses: host.bypasses().into_iter().map(owned).collect(),
+            room: host.room(),
             leaves,
             contacts: host.contacts().to_vec(),
             unreached: host.unreached_members().len(),
@@ -79,6 +83,7 @@ impl Snapshot {
             peer: self.me.clone(),
             contacts: Vec::new(),
             role: Some(self.role),
+            room: self.room,
         }
     }
 
@@ -93,6 +98,7 @@ impl Snapshot {
             height: self.me.height,
             neighbors: self.neighbors.iter().map(brief).collect(),
             shortcuts: to_members.map(brief).collect(),
+            bypasses: self.bypasses.iter().map(brief).collect(),
             leaves: self.leaves.iter().map(id).collect(),
             leaf_shortcuts: shortcuts.filter(|_| is_leaf).map(id).collect(),
             is_leaf,

@@ -57,6 +57,8 @@ pub struct Member {
     pub neighbors: Vec<Id>,
     /// Its shortcuts to members, by its own account.
     pub shortcuts: Vec<Id>,
+    /// Its bypasses to members, by its own account.
+    pub bypasses: Vec<Id>,
 }
 
 /// One leaf of a [`Topology`].
@@ -71,6 +73,8 @@ pub struct Leaf {
     pub members: Vec<Id>,
     /// The other ends of its shortcuts, which may be members or leaves.
     pub shortcuts: Vec<Id>,
+    /// The members that it has bypasses to.
+    pub bypasses: Vec<Id>,
 }
 
 /// What a survey has heard so far.
@@ -96,6 +100,7 @@ impl Findings {
                 answered: true,
                 members: ids(&own.neighbors),
                 shortcuts: own.leaf_shortcuts.clone(),
+bypasses: ids(&own.bypasses),
             };
             self.leaves.insert(id, leaf);
         } else {
@@ -105,12 +110,13 @@ impl Findings {
                 answered: true,
                 neighbors: ids(&own.neighbors),
                 shortcuts: ids(&own.shortcuts),
+bypasses: ids(&own.bypasses),
             };
             self.members.insert(id, member);
         }
         self.joining.extend(own.is_joining.then_some(id));
         self.cut_off.extend(own.is_cut_off.then_some(id));
-        for &(member, height) in own.neighbors.iter().chain(&own.shortcuts) {
+        for &(member, height) in own.neighbors.iter().chain(&own.shortcuts).chain(&own.bypasses) {
             self.name_member(member, height);
         }
         for &leaf in own.leaves.iter().filter(|_| !own.is_leaf) {
@@ -126,6 +132,7 @@ impl Findings {
                 answered: false,
                 neighbors: Vec::new(),
                 shortcuts: Vec::new(),
+bypasses: Vec::new(),
             };
             self.members.insert(id, member);
         }
@@ -138,6 +145,7 @@ impl Findings {
                 answered: false,
                 members: Vec::new(),
                 shortcuts: Vec::new(),
+bypasses: Vec::new(),
             };
             self.leaves.insert(id, leaf);
         }
@@ -264,6 +272,7 @@ mod tests {
             height,
             neighbors: neighbors.iter().map(link).collect(),
             shortcuts: Vec::new(),
+bypasses: Vec::new(),
             leaves: leaves.map(Id::assigned).collect(),
             leaf_shortcuts: Vec::new(),
             is_leaf,

@@ -168,6 +168,7 @@ pub async fn ask(
     };
     reader.mark_solicited();
     let payload = reader.exactly(length).await?;
+    (context.inbound_meter)(node, length);
     Ok(Answer { payload, hops })
 }
 
@@ -206,6 +207,7 @@ pub async fn answer(
                 reader.exactly(length).await?
             }
         };
+        (context.inbound_meter)(from, length);
         let (answer, answered) = oneshot::channel();
         let _ = server
             .send(Request {

@@ -23,7 +23,11 @@ pub struct ByteStream {
 }
 
 /// The receiving half of a [`ByteStream`].
-pub struct StreamReader(Reader);
+pub struct StreamReader {
+    reader: Reader,
+    peer: Id,
+    meter: TrafficMeter,
+}
 
 /// The sending half of a [`ByteStream`].
 pub struct StreamWriter {
@@ -33,10 +37,10 @@ pub struct StreamWriter {
 }
 
 impl ByteStream {
-    pub(super) fn new(stream: Stream, meter: TrafficMeter) -> Self {
+    pub(super) fn new(stream: Stream, [meter, inbound_meter]: [TrafficMeter; 2]) -> Self {
         let (peer, Stream { writer, reader, .. }) = (stream.peer(), stream);
         Self {
-            reader: StreamReader(reader),
+            reader: StreamReader { reader, peer, meter: inbound_meter },
             writer: StreamWriter {
                 writer,
                 peer,
@@ -60,12 +64,21 @@ impl StreamReader {
     /// Fills the start of `chunks` with what has arrived, without copying it, and returns how many
     /// it filled. `None` is the clean end of the stream. Dropping the future loses nothing.
     pub async fn read_chunks(&mut self, chunks: &mut [Bytes]) -> Result<Option<usize>, Error> {
-        poll_fn(|cx| self.0.poll_chunks(cx, chunks, usize::MAX)).await
+        let filled = poll_fn(|cx| self.reader.poll_chunks(cx, chunks, usize::MAX)).await?;
+        let read = &chunks[..filled.unwrap_or(0)];
+        (self.meter)(self.peer, read.iter().map(Bytes::len).sum());
+        Ok(filled)
     }
 
     /// The same for one chunk of up to `most` bytes.
     pub async fn read_chunk(&mut self, most: usize) -> Result<Option<Bytes>, Error> {
-        poll_fn(|cx| self.0.poll_chunk(cx, most)).await
+        poll_fn(|cx| self.poll_chunk(cx, most)).await
+    }
+
+    fn poll_chunk(&mut self, cx: &mut Context<'_>, most: usize) -> Poll<Result<Option<Bytes>, Error>> {
+        let chunk = ready!(self.reader.poll_chunk(cx, most))?;
+        (self.meter)(self.peer, chunk.as_ref().map_or(0, Bytes::len));
+        Poll::Ready(Ok(chunk))
     }
 }
 
@@ -106,7 +119,7 @@ impl AsyncRead for StreamReader {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        if let Some(chunk) = ready!(self.0.poll_chunk(cx, buffer.remaining()))? {
+        if let Some(chunk) = ready!(self.poll_chunk(cx, buffer.remaining()))? {
             buffer.put_slice(&chunk);
         }
         Poll::Ready(Ok(()))

@@ -56,7 +56,7 @@ impl Listener {
 /// A stream whose opener waits to hear whether it is accepted. Dropping it resets the stream.
 pub struct Incoming {
     stream: Stream,
-    meter: TrafficMeter,
+    meters: [TrafficMeter; 2],
 }
 
 impl Incoming {
@@ -69,7 +69,7 @@ impl Incoming {
     pub async fn accept(mut self) -> Result<ByteStream, Error> {
         self.stream.reader.mark_solicited();
         self.stream.writer.reply(Reply::Accepted).await?;
-        Ok(ByteStream::new(self.stream, self.meter))
+        Ok(ByteStream::new(self.stream, self.meters))
     }
 
     /// Makes the opener's call fail with the first 1,024 bytes of `reason`.
@@ -153,8 +153,8 @@ impl Listeners {
             return stream.writer.refuse(Code::Full, reason).await;
         };
         stream.hold(vec![permit]);
-        let meter = context.meter.clone();
-        let _ = listener.send(Incoming { stream, meter }).await;
+        let meters = context.meters();
+        let _ = listener.send(Incoming { stream, meters }).await;
         Ok(())
     }
 
@@ -189,5 +189,5 @@ pub async fn open(
     }
 
     stream.reader.mark_solicited();
-    Ok(ByteStream::new(stream, context.meter.clone()))
+    Ok(ByteStream::new(stream, context.meters()))
 }

@@ -12,6 +12,7 @@ pub struct Description {
     pub height: Height,
     pub neighbors: Vec<(Id, Height)>,
     pub shortcuts: Vec<(Id, Height)>,
+    pub bypasses: Vec<(Id, Height)>,
     pub leaves: Vec<Id>,
     pub leaf_shortcuts: Vec<Id>,
     pub is_leaf: bool,
@@ -33,6 +34,7 @@ impl Description {
             height: Height::from_bits(own.height),
             neighbors: get_links(own.neighbors)?,
             shortcuts: get_links(own.shortcuts)?,
+            bypasses: get_links(own.bypasses)?,
             leaves: leaves.collect::<Result<_, _>>()?,
             leaf_shortcuts: leaf_shortcuts.collect::<Result<_, _>>()?,
             is_leaf: state.leaf,
@@ -49,6 +51,7 @@ impl Description {
             height: self.height.to_bits(),
             neighbors: put_links(&self.neighbors),
             shortcuts: put_links(&self.shortcuts),
+            bypasses: put_links(&self.bypasses),
             leaves: leaves.collect(),
             leaf_shortcuts: self.leaf_shortcuts.iter().copied().map(put_id).collect(),
             state: Some(pb::description::State {

@@ -2,7 +2,7 @@
 
 use bytes::{BufMut, Bytes, BytesMut};
 use laslin_overlay::limits::MAX_CONTACTS;
-use laslin_overlay::host::{self, Message, Role};
+use laslin_overlay::host::{self, Message, Role, Room};
 use laslin_overlay::{Id, Peer};
 use laslin_proto::wire as pb;
 use laslin_proto::wire::frame::Kind;
@@ -15,7 +15,7 @@ use prost::encoding::encode_varint;
 use super::codec::{Malformed, ensure, get_id, get_optional_id, put_frame, put_id};
 pub use super::description::Description;
 use super::endpoint::Endpoint;
-use super::leaves;
+use super::{bypasses, leaves};
 use super::overlay::{get_message, get_peer, get_peers, put_message, put_peer, put_peers};
 use crate::limits;
 
@@ -40,6 +40,8 @@ pub struct Hello {
     pub contacts: Vec<Peer>,
     /// `None` from a daemon that knows nothing of leaves.
     pub role: Option<Role>,
+    /// `None` from a daemon that takes no part in bypasses.
+    pub room: Option<Room>,
     /// Whether it resumes a late link on a second hello.
     pub resumes: bool,
     /// From a listener, where the connection came from.
@@ -52,6 +54,7 @@ impl From<host::Hello> for Hello {
             peer: hello.peer,
             contacts: hello.contacts,
             role: hello.role,
+            room: hello.room,
             resumes: true,
             observed: None,
         }
@@ -64,6 +67,7 @@ impl From<Hello> for host::Hello {
             peer: hello.peer,
             contacts: hello.contacts,
             role: hello.role,
+            room: hello.room,
         }
     }
 }
@@ -74,6 +78,7 @@ impl Hello {
         Ok(Self {
             resumes: lists(Feature::Resume),
             role: lists(Feature::Leaves).then(|| leaves::get_role(hello.role())),
+            room: lists(Feature::Bypasses).then(|| bypasses::get_room(hello.room())),
             observed: Endpoint::from_bytes(&hello.observed).filter(|it| it.socket().is_some()),
             peer: get_peer(hello.peer)?,
             contacts: get_peers(hello.contacts, MAX_CONTACTS)?,
@@ -84,12 +89,14 @@ impl Hello {
         let features = [
             self.resumes.then_some(Feature::Resume),
             self.role.and(Some(Feature::Leaves)),
+            self.room.and(Some(Feature::Bypasses)),
         ];
         pb::Hello {
             peer: Some(put_peer(&self.peer)),
             contacts: put_peers(&self.contacts),
             features: features.into_iter().flatten().map(i32::from).collect(),
             role: self.role.map(leaves::put_role).unwrap_or_default().into(),
+            room: self.room.map(bypasses::put_room).unwrap_or_default().into(),
             observed: (self.observed.as_ref()).map_or(Bytes::new(), Endpoint::to_bytes),
         }
     }
@@ -118,6 +125,9 @@ impl Frame {
             Some(Kind::LeafControl(control)) => {
                 leaves::get_message(control)?.map_or(Self::Unknown, Self::Control)
             }
+            Some(Kind::BypassControl(control)) => {
+                bypasses::get_message(control)?.map_or(Self::Unknown, Self::Control)
+            }
             Some(Kind::DialBack(proof)) => Self::DialBack(DialBack {
                 nonce: proof.nonce,
                 address: Endpoint::from_bytes(&proof.address).ok_or(Malformed("invalid address"))?,
@@ -145,7 +155,10 @@ impl Frame {
             Self::Hello(hello) => Some(Kind::Hello(hello.put())),
             Self::Heartbeat(heartbeat) => Some(Kind::Heartbeat(heartbeat)),
             Self::Control(Message::Overlay(message)) => Some(Kind::Control(put_message(&message))),
-            Self::Control(message) => Some(Kind::LeafControl(leaves::put_message(&message))),
+            Self::Control(message) => Some(match bypasses::put_message(&message) {
+ Some(control) => Kind::BypassControl(control),
+ None => Kind::LeafControl(leaves::put_message(&message)),
+}),
             Self::DialBack(proof) => Some(Kind::DialBack(pb::DialBack {
                 nonce: proof.nonce,
                 address: proof.address.to_bytes(),

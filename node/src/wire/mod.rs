@@ -1,6 +1,7 @@
 //! Bytes from peers, parsed once into values that cannot be invalid, and back.
 
 mod batch;
+mod bypasses;
 mod codec;
 mod description;
 mod endpoint;

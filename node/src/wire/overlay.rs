@@ -25,12 +25,7 @@ pub fn put_message(message: &Message) -> pb::Control {
             wanted: view.wanted,
             neighbors: put_peers(&view.neighbors),
         }),
-        Message::Locate(locate) => Kind::Locate(control::Locate {
-            subject: Some(put_peer(&locate.subject)),
-            via: id(locate.via),
-            join: locate.join,
-            hops: locate.hops,
-        }),
+        Message::Locate(locate) => Kind::Locate(put_locate(locate)),
         Message::FindNeighbors(find) => Kind::FindNeighbors(control::FindNeighbors {
             subject: Some(put_peer(&find.subject)),
             via: id(find.via),
@@ -86,12 +81,7 @@ pub fn get_message(control: pb::Control) -> Result<Option<Message>, Malformed> {
             wanted: view.wanted,
             neighbors: get_peers(view.neighbors, MAX_VIEW)?.into(),
         }),
-        Kind::Locate(locate) => Message::Locate(Locate {
-            subject: get_peer(locate.subject)?,
-            via: get_id(locate.via)?,
-            join: locate.join,
-            hops: locate.hops,
-        }),
+        Kind::Locate(locate) => Message::Locate(get_locate(locate)?),
         Kind::FindNeighbors(find) => Message::FindNeighbors(FindNeighbors {
             subject: get_peer(find.subject)?,
             via: get_id(find.via)?,
@@ -193,4 +183,22 @@ pub(super) fn get_addresses(addresses: Vec<Bytes>) -> Result<Arc<[Address]>, Mal
         .filter_map(|bytes| Endpoint::from_bytes(&bytes))
         .map(|endpoint| endpoint.to_address())
         .collect())
+}
+
+pub(super) fn put_locate(locate: &Locate) -> control::Locate {
+    control::Locate {
+        subject: Some(put_peer(&locate.subject)),
+        via: Some(put_id(locate.via)),
+        join: locate.join,
+        hops: locate.hops,
+    }
+}
+
+pub(super) fn get_locate(locate: control::Locate) -> Result<Locate, Malformed> {
+    Ok(Locate {
+        subject: get_peer(locate.subject)?,
+        via: get_id(locate.via)?,
+        join: locate.join,
+        hops: locate.hops,
+    })
 }

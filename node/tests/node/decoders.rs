@@ -43,7 +43,7 @@ fn peer() -> impl Strategy<Value = Peer> {
     })
 }
 
-/// One message about leaves of each kind.
+/// One message about leaves or bypasses of each kind.
 fn leaf_messages(peer: &Peer, id: Id, number: u64, flag: bool) -> Vec<host::Message> {
     let (some_peer, hops) = (flag.then(|| peer.clone()), number as u32);
     let test = DialBackRequest { nonce: number, addresses: peer.addresses.clone(), retry: flag };
@@ -83,6 +83,11 @@ fn leaf_messages(peer: &Peer, id: Id, number: u64, flag: bool) -> Vec<host::Mess
         }),
         host::Message::AskShortcut,
         host::Message::AcceptShortcut,
+        host::Message::Bypass(host::BypassStep::Ask { displace: flag }),
+        host::Message::Bypass(host::BypassStep::Accept { displaced: flag.then(|| peer.clone()) }),
+        host::Message::Bypass(host::BypassStep::Close),
+        host::Message::Links(host::LinkList { peers: [id, peer.id].into(), full: flag }),
+        host::Message::Probe(Locate { subject: peer.clone(), via: id, join: false, hops }),
     ];
     [&verdicts.map(host::Message::Verdict)[..], &bodies.map(routed), &others].concat()
 }
@@ -151,6 +156,7 @@ fn link_frames() -> impl Strategy<Value = Vec<Frame>> {
             height,
             neighbors: vec![(to, height)],
             shortcuts: vec![(via, height)],
+            bypasses: vec![(peer.id, height)],
             leaves: vec![to, via],
             leaf_shortcuts: vec![to],
             is_leaf: flag,
@@ -192,6 +198,7 @@ fn link_frames() -> impl Strategy<Value = Vec<Frame>> {
             }),
             Frame::Unknown,
             Frame::Hello(Hello {
+ room: flag.then_some(host::Room::ByDisplacing),
                 peer,
                 contacts: peers,
                 role: roles.get(hops as usize % 5).copied(),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::message::Message;
+use super::message::{Message, Room};
 use super::role::{Reason, Role, RoleSetting};
 use super::table::Table;
 use crate::{Address, DialFailure, DialId, Id, LinkId, Peer, Stop};
@@ -36,6 +36,8 @@ pub struct Hello {
     pub contacts: Vec<Peer>,
     /// `None` from an older daemon, which knows nothing of leaves.
     pub role: Option<Role>,
+    /// `None` from a host that takes no part in bypasses: an older daemon, or one with no slots.
+    pub room: Option<Room>,
 }
 
 /// Where a peer saw this host's connection come from.
@@ -106,6 +108,9 @@ pub enum Event {
     Observed(Observed),
     /// Bytes originated for each destination since the last report; about once a second.
     Traffic(Vec<(Id, u64)>),
+    /// Bytes that have arrived from each source since the last report. A `Traffic` must follow, even
+    /// if it is empty.
+    Received(Vec<(Id, u64)>),
     /// Leave the overlay.
     Leave,
 }
@@ -178,4 +183,8 @@ pub enum Note {
     MemberFull(Id),
     /// No direct link to this peer could be made, so its traffic stays on the overlay.
     PunchFailed(Id),
+    /// A bypass carries traffic.
+    BypassOpened(Id),
+    /// A bypass gave way, became another kind of link, or was lost.
+    BypassClosed(Id),
 }

@@ -9,15 +9,17 @@ use super::event::{Action, Config, Event, Hello, Observed};
 use super::role::{Reason, Role, RoleSetting};
 use super::state::Host;
 use super::table::Table;
+use super::tables::bypasses::Bypasses;
 use super::tables::dials::Dials;
 use super::tables::leaves::Leaves;
 use super::tables::links::{Links, Usage};
+use super::tables::outlook::Outlook;
 use super::tables::reachability::{Demotion, Lessons, Promotion};
 use super::tables::search::Search;
 use super::tables::uplinks::Uplinks;
 use crate::lag::Lag;
 use crate::limits::{CONTACT_SAMPLE, MAX_BOOTSTRAP};
-use crate::node::{Contacts, Flows, bounded};
+use crate::node::{Contacts, Direction, Flows, bounded};
 use crate::pacing::{Bucket, Clock, Random};
 use crate::{Height, LinkId, Node, Peer, Routes, State, Stop, Time, clamp_prediction};
 
@@ -50,6 +52,8 @@ impl Host {
             hint_dials: Bucket::default(),
             notes: Bucket::default(),
             table: Table::default(),
+            bypasses: Bypasses::default(),
+            outlook: Outlook::default(),
             node: None,
             node_routes: Routes::default(),
             leaves: Leaves::default(),
@@ -69,6 +73,7 @@ impl Host {
             random,
             config,
         };
+        host.flows.selective = true;
         match host.config.role {
             RoleSetting::Member => host.become_member(Role::Member, Reason::Configured),
             RoleSetting::Auto if host.config.node.bootstrap.is_empty() => {
@@ -113,6 +118,10 @@ impl Host {
                 self.on_traffic(&report);
                 self.tell_node(crate::Event::Traffic(report));
             }
+            Event::Received(report) => {
+                self.count_traffic(Direction::In, &report);
+                self.with_node(|node, now| node.count_received(now, &report));
+            }
             Event::Leave => self.leave(),
         }
         self.reconcile();
@@ -155,6 +164,7 @@ impl Host {
                 None => members.take(CONTACT_SAMPLE).collect(),
             },
             role: Some(self.role),
+            room: self.room(),
         }
     }
 
@@ -273,7 +283,9 @@ impl Host {
             if self.role == role && !self.stopped {
                 self.keep_shortcuts();
                 self.close_guests();
-                self.publish();
+                self.publish_state();
+                self.keep_bypasses();
+                self.publish_table();
                 return;
             }
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{Address, Id, Peer, Time};
+use crate::{Address, Id, Locate, Peer, Time};
 
 /// A control message on a link. A link delivers them in order.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,6 +29,52 @@ pub enum Message {
     AskShortcut,
     /// Agrees to an `AskShortcut`.
     AcceptShortcut,
+    /// Makes this link a bypass, or ends that. This and the next two go only to a peer whose hello has a
+    /// [`Room`].
+    Bypass(BypassStep),
+    /// From a member: whom it is linked to. From a leaf it is empty, and asks for the member's.
+    Links(LinkList),
+    /// A routine probe's `Locate`, on its way along the short routes.
+    Probe(Locate),
+}
+
+/// Whether a host would take another bypass from a member.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Room {
+    /// It has a free slot.
+    Free,
+    /// It would give up a bypass for a member that has two free slots.
+    ByDisplacing,
+    /// It would not.
+    Full,
+}
+
+/// See [`Message::Bypass`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum BypassStep {
+    /// The sender wants a bypass to the receiver.
+    Ask {
+        /// The sender has another free slot, for the peer of a bypass that this one displaces.
+        displace: bool,
+    },
+    /// The sender agrees.
+    Accept {
+        /// The peer whose bypass it has ended to make room.
+        displaced: Option<Peer>,
+    },
+    /// The sender declines, or ends the bypass.
+    Close,
+}
+
+/// See [`Message::Links`].
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct LinkList {
+    /// The members that its packets can go to, at most [`MAX_LINK_LIST`](crate::limits::MAX_LINK_LIST).
+    pub peers: Arc<[Id]>,
+    /// Whether all its slots are taken.
+    pub full: bool,
 }
 
 /// The strength of a claim to an id, strongest first. Between equal claims the lower incarnation wins.

@@ -5,7 +5,9 @@
 //! the leaf wraps those packets for a *carrier*, a member that has one.
 //!
 //! [`Host`] finds out which it is, runs a [`Node`](crate::Node) while it is a member, serves leaves, and
-//! decides when to punch through routers. It is driven like a node, and has no I/O either.
+//! decides when to punch through routers. It fills the slots that hold no shortcut with *bypasses*, links to
+//! random members nearby, and routes by looking one link ahead. It is driven like a node, and has no I/O
+//! either.
 //!
 //! This module is not covered by the crate's promise of a stable interface: its types may change in any
 //! release.
@@ -34,6 +36,7 @@
 
 mod event;
 mod events;
+mod lookahead;
 mod message;
 mod role;
 mod rules;
@@ -42,7 +45,7 @@ mod table;
 mod tables;
 
 pub use self::event::{Action, Config, Event, Hello, Note, Observed};
-pub use self::message::{Body, Claim, DialBackRequest, Message, Offer, Register, Routed, Verdict};
+pub use self::message::{Body, BypassStep, Claim, DialBackRequest, LinkList, Message, Offer, Register, Room, Routed, Verdict};
 pub use self::role::{Reason, Role, RoleSetting};
 pub use self::state::Host;
 pub use self::table::{Hop, Table};

@@ -6,9 +6,11 @@ use super::event::{Action, Config, Note, Observed};
 use super::message::Message;
 use super::role::{Reason, Role};
 use super::table::Table;
+use super::tables::bypasses::Bypasses;
 use super::tables::dials::Dials;
 use super::tables::leaves::Leaves;
 use super::tables::links::Links;
+use super::tables::outlook::Outlook;
 use super::tables::pairs::Pair;
 use super::tables::reachability::{Demotion, Lessons, Promotion};
 use super::tables::search::Search;
@@ -39,6 +41,8 @@ pub struct Host {
     pub(super) hint_dials: Bucket,
     pub(super) notes: Bucket,
     pub(super) table: Table,
+    pub(super) bypasses: Bypasses,
+    pub(super) outlook: Outlook,
 
     // As a member.
     pub(super) node: Option<Node>,

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::lookahead::Lookahead;
 use crate::routes::toward;
 use crate::{Id, LinkId, Routes, Time};
 
@@ -54,6 +55,10 @@ pub struct Table {
     /// The shortcuts that have a leaf at either end. Each carries only packets for its far end.
     pub(super) shortcuts: Arc<[(Id, LinkId)]>,
     pub(super) leaves: Arc<[(Id, LeafRoute)]>,
+    /// The bypasses that leaves have to this member. Each carries only packets for its leaf.
+    pub(super) leaf_bypasses: Arc<[(Id, LinkId)]>,
+    /// The best link for each destination, unless the host has no slots and routes as the paper does.
+    pub(super) lookahead: Option<Lookahead>,
 }
 
 impl Table {
@@ -62,7 +67,10 @@ impl Table {
         if self.members.is_some() || self.me == Some(destination) {
             return self.next_hop(destination, None);
         }
-        plain(find(&self.shortcuts, destination).or_else(|| self.uplink(destination)))
+        plain(find(&self.shortcuts, destination).or_else(|| match &self.lookahead {
+            Some(lookahead) => lookahead.next_hop(destination),
+            None => self.uplink(destination),
+        }))
     }
 
     /// The next hop of a packet that came in on a link. `via` is the carrier that it names.
@@ -73,10 +81,15 @@ impl Table {
         let Some(members) = &self.members else {
             return UNSETTLED;
         };
-        match find(&self.shortcuts, destination) {
-            Some(link) => plain(Some(link)),
-            None => self.among_members(destination, via, members.next_hop(destination)),
+        let direct = find(&self.shortcuts, destination);
+        if let Some(link) = direct.or_else(|| find(&self.leaf_bypasses, destination)) {
+            return plain(Some(link));
         }
+        let onward = match &self.lookahead {
+            Some(lookahead) => lookahead.next_hop(destination),
+            None => members.next_hop(destination),
+        };
+        self.among_members(destination, via, onward)
     }
 
     /// The next hop of a routed control message, which takes no shortcut and avoids older daemons.

@@ -58,6 +58,7 @@ impl Node {
             contacts,
             probes: Probes::new(config.bootstrap, now),
             flows: Flows::new(config.shortcuts, config.shortcut_threshold),
+            routine_probes: None,
             throttle_notes: Bucket::default(),
             dispute_notes: Bucket::default(),
         };

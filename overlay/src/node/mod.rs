@@ -6,10 +6,11 @@
 mod events;
 mod hosting;
 mod rules;
+mod short_routes;
 mod state;
 mod tables;
 
 pub(crate) use self::events::bounded;
 pub use self::state::Node;
 pub(crate) use self::tables::contacts::Contacts;
-pub(crate) use self::tables::flows::{Flows, Stage};
+pub(crate) use self::tables::flows::{Direction, Flows, Stage};

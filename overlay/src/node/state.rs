@@ -13,7 +13,7 @@ use super::tables::link::Link;
 use super::tables::probes::Probes;
 use crate::limits::{MAX_HOPS, NOTES};
 use crate::pacing::{Bucket, Clock, Random};
-use crate::{Action, Id, LinkId, Message, Note, Peer, Routes, Stop};
+use crate::{Action, Id, LinkId, Locate, Message, Note, Peer, Routes, Stop};
 
 /// A member of the overlay. See the [crate] for the calling order.
 pub struct Node {
@@ -42,6 +42,9 @@ pub struct Node {
     pub(super) contacts: Contacts,
     pub(super) probes: Probes,
     pub(super) flows: Flows,
+    /// If a host sends routine probes by its short routes: those that it has yet to take, each with its
+    /// first link along the line.
+    pub(super) routine_probes: Option<Vec<(LinkId, Locate)>>,
     pub(super) throttle_notes: Bucket,
     pub(super) dispute_notes: Bucket,
 }

@@ -158,6 +158,7 @@ pub fn counted(count: impl Display, noun: &str) -> String {
     match count.to_string().as_str() {
         "1" => format!("1 {noun}"),
         count if noun == "leaf" => format!("{count} leaves"),
+        count if noun == "bypass" => format!("{count} bypasses"),
         count => format!("{count} {noun}s"),
     }
 }

@@ -160,6 +160,9 @@ fn summary(status: &Status) -> String {
     if status.planner {
         row("planner", "serves predictions to other nodes");
     }
+    if let Some(planner) = status.elected_planner.filter(|&id| id != status.id) {
+        row("planner", &format!("node {planner}, elected"));
+    }
     for address in &status.addresses {
         row("address", address);
     }
@@ -173,6 +176,9 @@ fn summary(status: &Status) -> String {
         counted(status.neighbors.len(), neighbor_noun(status)),
         counted(status.shortcuts.len(), "shortcut"),
     ];
+    if !status.bypasses.is_empty() {
+        counts.push(counted(status.bypasses.len(), "bypass"));
+    }
     if !status.leaves.is_empty() {
         counts.push(counted(status.leaves.len(), "leaf"));
     }
@@ -204,6 +210,7 @@ fn links(status: &Status) -> String {
     for (kind, links) in [
         (neighbor_noun(status), &status.neighbors[..]),
         ("shortcut", &status.shortcuts[..]),
+        ("bypass", &status.bypasses[..]),
         ("leaf", leaves),
     ] {
         rows.extend(links.iter().map(|link| {
@@ -243,11 +250,13 @@ struct Report<'a> {
     addresses: &'a [String],
     neighbors: Vec<LinkReport<'a>>,
     shortcuts: Vec<LinkReport<'a>>,
+    bypasses: Vec<LinkReport<'a>>,
     leaves: Vec<LinkReport<'a>>,
     links: u32,
     inbox_messages: u64,
     inbox_bytes: u64,
     planner: bool,
+    elected_planner: Option<Text<Id>>,
     version: &'a str,
 }
 
@@ -281,11 +290,13 @@ impl<'a> Report<'a> {
             addresses: &status.addresses,
             neighbors: status.neighbors.iter().map(LinkReport::new).collect(),
             shortcuts: status.shortcuts.iter().map(LinkReport::new).collect(),
+            bypasses: status.bypasses.iter().map(LinkReport::new).collect(),
             leaves: status.leaves.iter().map(LinkReport::new).collect(),
             links: status.links,
             inbox_messages: status.inbox_messages,
             inbox_bytes: status.inbox_bytes,
             planner: status.planner,
+            elected_planner: status.elected_planner.map(Text),
             version: &status.version,
         }
     }

@@ -56,7 +56,7 @@ impl Stranger {
     /// A link after the hellos.
     async fn link(&self, daemon: &Daemon, peer: Peer) -> Connection {
         let mut connection = self.connect(daemon).await;
-        let hello = Hello { peer, contacts: Vec::new(), role: None, resumes: true, observed: None };
+        let hello = Hello { peer, contacts: Vec::new(), role: None, room: None, resumes: true, observed: None };
         within(
             "a hello",
             self.credentials

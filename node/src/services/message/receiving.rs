@@ -8,7 +8,7 @@ use tokio::sync::{oneshot, watch};
 use super::channel::Channel;
 use super::inbox::Inbox;
 use crate::error::Error;
-use crate::metrics::Metrics;
+use crate::services::context::Context;
 use crate::session::{Reader, Stream, Writer};
 use crate::wire::Batch;
 use crate::wire::session::{Code, Lengths, OpenMessages, Reply};
@@ -16,7 +16,7 @@ use crate::wire::session::{Code, Lengths, OpenMessages, Reply};
 /// Moves a stream's batches into the inbox, and answers with receipts.
 pub async fn receive(
     inbox: &Inbox,
-    metrics: &Metrics,
+    context: &Context,
     open: OpenMessages,
     mut stream: Stream,
 ) -> Result<(), Error> {
@@ -34,7 +34,7 @@ pub async fn receive(
     let read = async {
         if let Some(reason) = read_batches(
             inbox,
-            metrics,
+            context,
             &open,
             &channel,
             &carried,
@@ -66,7 +66,7 @@ pub async fn receive(
 /// Reads to the end of the stream, or until a batch finds no room: then it returns the reason.
 async fn read_batches(
     inbox: &Inbox,
-    metrics: &Metrics,
+    context: &Context,
     open: &OpenMessages,
     channel: &Channel,
     carried: &watch::Sender<u64>,
@@ -99,8 +99,8 @@ async fn read_batches(
                 lengths,
                 data,
             };
-            metrics
-                .messages_received
+            (context.inbound_meter)(from, bytes);
+            (context.metrics.messages_received)
                 .inc_by(inbox.accept(batch, channel.clone(), room));
         }
         first = end;

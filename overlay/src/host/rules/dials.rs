@@ -83,6 +83,10 @@ impl Host {
                 self.search.listed |= failure == DialFailure::Itself;
             }
             Some(Goal::Contact(id)) => self.contacts.failed(id),
+            Some(Goal::Bypass(id, _)) => match &mut self.node {
+                Some(node) => node.contact_failed(id),
+                None => self.contacts.failed(id),
+            },
             _ => {}
         }
     }

@@ -48,6 +48,7 @@ impl Host {
             Link {
                 peer: received.peer.clone(),
                 role: received.role,
+                looks_ahead: received.room.is_some(),
                 usage: if for_node { Usage::Node } else { Usage::Guest },
                 goal,
                 since: now,
@@ -64,6 +65,9 @@ impl Host {
                 contacts,
                 dial: node_dial,
             });
+        }
+        if let Some(Goal::Bypass(_, race)) = goal {
+            return self.on_candidate_answered(link, race, received);
         }
         // These peers have given the link to their nodes, which would take our silence for an offense.
         if fellow || received.role.is_none() {
@@ -140,6 +144,9 @@ impl Host {
             (Message::Routed(routed), Usage::Node | Usage::Uplink | Usage::Leaf) => {
                 self.on_routed(id, routed)
             }
+            (Message::Bypass(step), _) if link.looks_ahead => self.on_bypass_step(id, usage, step),
+            (Message::Links(list), _) if link.looks_ahead => self.on_link_list(id, usage, list),
+            (Message::Probe(locate), Usage::Node) => self.on_probe(id, locate),
             (Message::AskShortcut, Usage::Guest) => self.on_shortcut_asked(id),
             (Message::AcceptShortcut, Usage::Shortcut) => self.on_shortcut_accepted(id),
             _ => {}
@@ -160,8 +167,9 @@ impl Host {
 
     fn forget_link(&mut self, id: LinkId, lost: bool) -> Option<Usage> {
         let link = self.links.remove(id)?;
+        self.forget_short_routes(id);
         match link.usage {
-            Usage::Node | Usage::Guest => {}
+            Usage::Node | Usage::Guest | Usage::Bypass => {}
             Usage::Leaf => self.on_leaf_link_closed(id, &link),
             Usage::Uplink => self.on_uplink_closed(id, lost),
             Usage::Shortcut => self.on_shortcut_closed(id, link.peer.id),

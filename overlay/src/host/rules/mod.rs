@@ -1,9 +1,12 @@
 //! The protocols beside the node. Each file adds the methods for one of them to the host.
 
 mod attach;
+mod bypass_search;
+mod bypasses;
 mod dial_back;
 mod dials;
 mod links;
+mod lookahead;
 mod node;
 mod roles;
 mod routing;

@@ -18,6 +18,8 @@ impl Host {
         };
         call(node, self.clock.now);
         self.me.clone_from(node.me());
+        let probes = node.take_routine_probes();
+        self.send_probes(probes);
         while let Some(action) = self.node.as_mut().and_then(Node::poll_action) {
             match action {
                 crate::Action::Dial { dial, addresses } => {

@@ -6,6 +6,7 @@ use crate::host::event::Note;
 use crate::host::role::{Reason, Role, RoleSetting};
 use crate::host::state::Host;
 use crate::host::tables::leaves::Leaves;
+use crate::host::tables::outlook::Outlook;
 use crate::host::tables::reachability::Demotion;
 use crate::host::tables::search::Search;
 use crate::host::tables::uplinks::Uplinks;
@@ -113,6 +114,7 @@ impl Host {
         };
         self.node = Some(Node::with_contacts(config, contacts, self.clock.now));
         self.with_node(|node, now| {
+            node.use_short_routes();
             if reason == Reason::FirstHost && listed {
                 node.assume_first_host(now);
             }
@@ -185,6 +187,8 @@ impl Host {
         self.search = Search::new(self.clock.now);
         self.flows.list.clear();
         self.pairs.clear();
+        self.outlook = Outlook::default();
+        self.table.lookahead = None;
         self.restart_tests();
     }
 

@@ -81,8 +81,7 @@ impl Host {
         }
     }
 
-    pub(crate) fn publish(&mut self) {
-        self.publish_table();
+    pub(crate) fn publish_state(&mut self) {
         let state = match &self.node {
             _ if self.leaving => State::Leaving,
             _ if self.stepping_down.is_some() => State::Joining,
@@ -136,8 +135,8 @@ impl Host {
             let leaves = self.leaves.all.iter().map(|(&id, leaf)| (id, leaf.route()));
             changed |= replace(&mut table.leaves, leaves.collect());
         }
-        if changed {
-            self.actions.push_back(Action::Routes(table.clone()));
+        if self.update_short_routes() || changed {
+            self.actions.push_back(Action::Routes(self.table.clone()));
         }
     }
 }

@@ -12,11 +12,11 @@ use crate::host::tables::dials::Goal;
 use crate::host::tables::links::Usage;
 use crate::host::tables::pairs::Pair;
 use crate::limits::{
-    ASK_SLACK, DIAL_TIMEOUT, FLOW_IDLE, FLOW_MEMORY, GUEST_STAY, INVITATIONS, KEEP_FACTOR,
+    ASK_SLACK, DIAL_TIMEOUT, FLOW_IDLE, GUEST_STAY, INVITATIONS,
     MAX_LAN_PEERS, MAX_ROUND_TRIP, NODE_HINT_RESERVE, OFFER_GAPS, OFFERS_AT_ONCE, PUNCH_GAPS,
     SHORTCUT_REFRESH, SILENCE_LAGS,
 };
-use crate::node::{Stage, bounded};
+use crate::node::{Direction, Stage, bounded};
 use crate::{Id, LinkId, Peer, State, Time};
 
 impl Host {
@@ -24,21 +24,17 @@ impl Host {
         self.role != Role::Newcomer && !self.is_departing()
     }
 
+    /// A member lists only the flows that a leaf has told it of.
+    pub(crate) fn count_traffic(&mut self, direction: Direction, report: &[(Id, u64)]) {
+        if self.tracks_flows() {
+            let tracked = |peer| self.role == Role::Leaf && peer != self.me.id;
+            self.flows.count(self.clock.now, direction, report, tracked);
+        }
+    }
+
     pub(crate) fn on_traffic(&mut self, report: &[(Id, u64)]) {
-        if !self.tracks_flows() {
-            return;
-        }
-        let now = self.clock.now;
-        self.flows.age(now);
-        for &(peer, bytes) in report {
-            let involves_a_leaf = self.role == Role::Leaf || self.flows.find(peer).is_some();
-            if involves_a_leaf && peer != self.me.id && bytes > 0 {
-                let at = self.flows.touch(peer, now);
-                self.flows.list[at].sent += bytes as f64 / FLOW_MEMORY.as_secs_f64();
-                self.flows.list[at].fresh = true;
-            }
-        }
-        if self.state == State::Joined {
+        self.count_traffic(Direction::Out, report);
+        if self.tracks_flows() && self.state == State::Joined {
             self.make_offers();
         }
     }
@@ -55,12 +51,14 @@ impl Host {
         {
             let pair = self.pairs.get(&flow.peer);
             let introduced = pair.is_some_and(|pair| pair.addresses.is_some());
+            let matters = self.flows.matters(flow);
             let promising =
-                flow.estimated_worth() >= price && pair.is_none_or(|pair| pair.retry.at <= now);
+                matters && flow.estimated_worth() >= price.of(flow) && pair.is_none_or(|pair| pair.retry.at <= now);
             let due = flow.retry.at <= now || flow.sent > flow.early_retry_rate;
             match flow.stage {
                 Stage::None if due && (promising || !introduced) => candidates.push(at),
                 Stage::None => {}
+                Stage::Open(_) if !matters => {}
                 _ if flow.offered_at + SHORTCUT_REFRESH <= now => refreshed.push(at),
                 _ => {}
             }
@@ -107,7 +105,7 @@ impl Host {
         let pair = self.pairs.entry(flow.peer).or_default();
         pair.addresses = Some(offer.peer.addresses.clone());
         let earned =
-            flow.stage == Stage::None && flow.worth() >= price && pair.retry.at <= self.clock.now;
+            flow.stage == Stage::None && flow.worth() >= price.of(flow) && pair.retry.at <= self.clock.now;
 
         let site = self.observed.as_ref().map(|observed| &observed.site);
         let same_site = site.is_some() && site == offer.site.as_ref();
@@ -130,6 +128,7 @@ impl Host {
         let (peer, stamp, now) = (offer.peer.id, offer.stamp, self.clock.now);
         self.flows.age(now);
         let at = self.flows.touch(peer, now);
+        self.flows.list[at].claimed = Some(now);
         let willing =
             self.take_side(at, offer, hops) && self.flows.invitations.take(INVITATIONS, now);
         self.pairs.entry(peer).or_default().invited |= willing;
@@ -149,7 +148,7 @@ impl Host {
             return;
         };
         let one_way = (now.saturating_sub(offer.stamp) / 2).min(MAX_ROUND_TRIP);
-        if self.take_side(at, offer, hops) && willing {
+        if self.take_side(at, offer, hops) && willing && self.flows.matters(&self.flows.list[at]) {
             self.route(peer, Body::Punch);
             self.schedule_punch(at, now + one_way);
         }
@@ -184,7 +183,7 @@ impl Host {
             .and_then(|link| self.flows.find(link.peer.id))
             .filter(|&at| {
                 let flow = &self.flows.list[at];
-                flow.stage != Stage::None || flow.worth() >= self.flows.price() * ASK_SLACK
+                flow.stage != Stage::None || flow.worth() >= self.flows.price().of(flow) * ASK_SLACK
             });
         let Some(at) = agreed.filter(|_| self.tracks_flows()) else {
             return self.close(link);
@@ -279,7 +278,7 @@ impl Host {
                 })
             }
             Stage::Open(_) => {
-                flow.worth() * KEEP_FACTOR >= self.flows.threshold
+                self.flows.deserves_slot(flow)
                     && !self.clock.due(flow.active + FLOW_IDLE)
             }
         }

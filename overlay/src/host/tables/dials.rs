@@ -20,6 +20,8 @@ pub enum Goal {
     Contact(Id),
     Anchor(Id),
     Punch(Id),
+    /// A candidate for a bypass, in the race with this number.
+    Bypass(Id, u32),
     /// A dial-back, paid for by the link that asked.
     DialBack(Id, Option<LinkId>),
 }

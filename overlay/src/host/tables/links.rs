@@ -19,12 +19,16 @@ pub enum Usage {
     /// It leads up to a member.
     Uplink,
     Shortcut,
+    /// It is a leaf's bypass. One between members is the node's.
+    Bypass,
 }
 
 pub struct Link {
     pub peer: Peer,
     /// As in the peer's hello.
     pub role: Option<Role>,
+    /// The peer's hello says that it takes part in bypasses.
+    pub looks_ahead: bool,
     pub usage: Usage,
     /// Why we dialed it, if we did.
     pub goal: Option<Goal>,

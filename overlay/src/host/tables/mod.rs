@@ -1,8 +1,10 @@
 //! The data that a host keeps. Nothing here sends a message or knows the host as a whole.
 
+pub mod bypasses;
 pub mod dials;
 pub mod leaves;
 pub mod links;
+pub mod outlook;
 pub mod pairs;
 pub mod reachability;
 pub mod search;

@@ -8,7 +8,7 @@ use crate::node::tables::hints::HoldReason;
 use crate::node::tables::link::SentView;
 use crate::routes::short_of;
 use crate::visibility::LineOfSight;
-use crate::{ByeReason, Id, Locate, Message, Note, Peer, View};
+use crate::{ByeReason, Id, LinkId, Locate, Message, Note, Peer, View};
 
 /// At most [`MAX_VIEW`] of the peers, which are in id order: on each side the nearest, and the
 /// farthest. The adjacent node and the wall are all that convergence needs.
@@ -191,6 +191,7 @@ impl Node {
             let gap = link.lag.stretch(HAND_ON_GAP, RELINK_LAGS);
             if link.neighbor {
                 link.handed_on = None;
+                link.routine = false;
             } else if link.primary
                 && link.leaver.is_none()
                 // One that still wants us has not found its place, and may have a new anchor by now.
@@ -200,24 +201,36 @@ impl Node {
                 if link.wants_us {
                     self.clock.due(self.clock.now + gap);
                 }
+                let routine = std::mem::take(&mut link.routine) && !link.wants_us;
                 let subject = link.peer.clone();
-                self.route_locate(subject);
+                // A repair must follow the line, because a bypass could lead it over the break.
+                match (self.locate(subject), &mut self.routine_probes) {
+                    (Some(probe), Some(probes)) if routine => probes.push(probe),
+                    (Some((link, locate)), _) => self.send(link, Message::Locate(locate)),
+                    (None, _) => {}
+                }
             }
         }
     }
 
     /// Sends a node on toward its place, and says whether there is a neighbor nearer to it.
     pub(crate) fn route_locate(&mut self, subject: Peer) -> bool {
-        let Some(link) = short_of(&self.control_table, self.me.id, subject.id) else {
+        let Some((link, locate)) = self.locate(subject) else {
             return false;
         };
+        self.send(link, Message::Locate(locate));
+        true
+    }
+
+    /// The `Locate` for a node, and its first link, if there is a neighbor nearer to it.
+    fn locate(&self, subject: Peer) -> Option<(LinkId, Locate)> {
+        let link = short_of(&self.control_table, self.me.id, subject.id)?;
         let locate = Locate {
             subject,
             via: self.me.id,
             join: false,
             hops: 1,
         };
-        self.send(link, Message::Locate(locate));
-        true
+        Some((link, locate))
     }
 }

@@ -4,17 +4,17 @@
 //! both ends find the pair worth a slot, the sender dials and asks.
 
 use crate::limits::{
-    ASK_SLACK, FLOW_IDLE, FLOW_MEMORY, INVITATIONS, KEEP_FACTOR, OFFER_GAPS, OFFERS_AT_ONCE,
+    ASK_SLACK, FLOW_IDLE, INVITATIONS, OFFER_GAPS, OFFERS_AT_ONCE,
     SHORTCUT_REFRESH,
 };
 use crate::node::state::Node;
 use crate::node::tables::dials::Target;
-use crate::node::tables::flows::Stage;
+use crate::node::tables::flows::{Direction, Stage};
 use crate::routes::toward;
 use crate::{Id, Message, Note, Offer, OfferReply, ShortcutStep, State};
 
 impl Node {
-    fn takes_shortcuts(&self) -> bool {
+    pub(crate) fn takes_shortcuts(&self) -> bool {
         self.flows.slots > 0 && self.state() == State::Joined
     }
 
@@ -28,21 +28,15 @@ impl Node {
         if !self.takes_shortcuts() {
             return;
         }
-        let now = self.clock.now;
-        self.flows.age(now);
-        for (peer, bytes) in report {
-            if peer != self.me.id && bytes > 0 {
-                let at = self.flows.touch(peer, now);
-                self.flows.list[at].sent += bytes as f64 / FLOW_MEMORY.as_secs_f64();
-                self.flows.list[at].fresh = true;
-            }
-        }
+        let (now, me) = (self.clock.now, self.me.id);
+        self.flows.count(now, Direction::Out, &report, |peer| peer != me);
 
         let price = self.flows.price();
         let mut candidates = Vec::new();
         for at in 0..self.flows.list.len() {
+            let matters = self.flows.matters(&self.flows.list[at]);
             let flow = &mut self.flows.list[at];
-            let due = flow.fresh && (flow.retry.at <= now || flow.sent > flow.early_retry_rate);
+            let due = matters && flow.fresh && (flow.retry.at <= now || flow.sent > flow.early_retry_rate);
             match flow.stage {
                 Stage::Open(_) if due => {
                     flow.retry.gap = SHORTCUT_REFRESH;
@@ -52,7 +46,7 @@ impl Node {
                 Stage::Linking | Stage::Asked(_) if flow.offered_at + SHORTCUT_REFRESH <= now => {
                     self.send_offer(at)
                 }
-                Stage::None if due && flow.estimated_worth() >= price => candidates.push(at),
+                Stage::None if due && flow.estimated_worth() >= price.of(flow) => candidates.push(at),
                 _ => {}
             }
         }
@@ -108,11 +102,12 @@ impl Node {
         let price = self.flows.price();
         let flow = &mut self.flows.list[at];
         flow.received = offer.rate as f64;
+        flow.claimed = Some(self.clock.now);
         flow.saving = Some(offer.hops.saturating_sub(1));
         self.dirty |= flow.stage != Stage::None;
         let (rate, worthy) = (
             flow.sent as u64,
-            flow.stage == Stage::None && flow.worth() >= price,
+            flow.stage == Stage::None && flow.worth() >= price.of(flow),
         );
         let reply = OfferReply {
             from: self.me.clone(),
@@ -145,7 +140,7 @@ impl Node {
         self.dirty = true;
         if flow.stage == Stage::None
             && reply.willing
-            && flow.worth() >= price
+            && flow.worth() >= price.of(flow)
             && (self.link_to(reply.from.key()).is_some()
                 || self.dial(Target::Shortcut(peer), reply.from.addresses))
         {
@@ -167,7 +162,7 @@ impl Node {
         let agreed = flow.filter(|&at| {
             let flow = &self.flows.list[at];
             flow.stage != Stage::None
-                || step == ShortcutStep::Ask && flow.worth() >= self.flows.price() * ASK_SLACK
+                || step == ShortcutStep::Ask && flow.worth() >= self.flows.price().of(flow) * ASK_SLACK
         });
         match (step, agreed) {
             (ShortcutStep::Close, Some(at)) => self.end_shortcut(at),
@@ -246,7 +241,7 @@ impl Node {
             }
             (Stage::Open(run), Some(link)) => {
                 link.peer.run == run
-                    && flow.worth() * KEEP_FACTOR >= self.flows.threshold
+                    && self.flows.deserves_slot(flow)
                     && !self.clock.due(flow.active + FLOW_IDLE)
             }
             _ => false,

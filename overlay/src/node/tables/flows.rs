@@ -1,7 +1,7 @@
 //! The traffic between this node and others, and what a shortcut to each would be worth.
 
 use crate::limits::{
-    ASSUMED_SAVING, DISPLACE_FACTOR, FLOW_IDLE, FLOW_MEMORY, MAX_FLOWS, MAX_SHORTCUTS, OFFER_GAPS,
+    ASSUMED_SAVING, CLAIM_LIFE, DEFAULT_SHORTCUT_THRESHOLD, DISPLACE_FACTOR, FLOW_IDLE, FLOW_MEMORY, KEEP_FACTOR, KEPT_SHARE, LASTING_FLOW, LASTING_MEMORY, LASTING_PAUSE, MAX_FLOWS, MAX_SHORTCUTS, OFFER_GAPS, SHORTCUT_SHARE,
 };
 use crate::pacing::{Backoff, Bucket};
 use crate::{Id, Time};
@@ -16,6 +16,28 @@ pub enum Stage {
     Asked(Time),
     /// Open to this incarnation of the peer.
     Open(u64),
+}
+
+#[derive(Clone, Copy)]
+pub enum Direction {
+    In,
+    Out,
+}
+
+/// The worth that a new shortcut needs.
+#[derive(Clone, Copy)]
+pub struct Price {
+    usual: f64,
+    lasting: f64,
+}
+
+impl Price {
+    pub fn of(self, flow: &Flow) -> f64 {
+        match flow.lasted {
+            Some(_) => self.lasting,
+            None => self.usual,
+        }
+    }
 }
 
 pub struct Flow {
@@ -37,11 +59,28 @@ pub struct Flow {
     /// If the flow's rate passes this, the next offer goes out without waiting for the back-off.
     pub early_retry_rate: f64,
     pub retry: Backoff,
+    /// The peer's latest offer, which says that the flow matters there.
+    pub claimed: Option<Time>,
+    /// The first and the latest report of the traffic since the last pause.
+    burst: Option<(Time, Time)>,
+    /// When such a burst was last long enough to excuse the flow from the threshold, if that was lately.
+    lasted: Option<Time>,
 }
 
 impl Flow {
     pub fn worth(&self) -> f64 {
         (self.sent + self.received) * f64::from(self.saving.unwrap_or(0))
+    }
+
+    fn extend_burst(&mut self, now: Time) {
+        let burst = self.burst.filter(|&(_, latest)| now <= latest + LASTING_PAUSE);
+        let first = burst.map_or(now, |(first, _)| first);
+        self.burst = Some((first, now));
+        if now >= first + LASTING_FLOW && self.lasted.replace(now).is_none() {
+            // An offer that was refused at the usual price may succeed now.
+            let gap = OFFER_GAPS.0;
+            self.retry = Backoff { at: now, gap };
+        }
     }
 
     /// An optimistic estimate of the worth. Heights change, so an old hop count may be too low.
@@ -58,6 +97,10 @@ pub struct Flows {
     pub invitations: Bucket,
     /// The worths of the shortcuts that another table holds in the same slots.
     pub elsewhere: Vec<f64>,
+    /// Whether a flow must have a share of the traffic to get a shortcut, and may get one by lasting.
+    pub selective: bool,
+    /// Bytes a second of all flows, in and out, including those that are not listed.
+    total: f64,
     updated: Time,
 }
 
@@ -69,6 +112,8 @@ impl Flows {
             threshold: threshold.max(1) as f64,
             invitations: Bucket::default(),
             elsewhere: Vec::new(),
+            selective: false,
+            total: 0.0,
             updated: Time::ZERO,
         }
     }
@@ -76,15 +121,64 @@ impl Flows {
     /// Brings the rates up to `now`, and forgets idle flows.
     pub fn age(&mut self, now: Time) {
         let elapsed = now - std::mem::replace(&mut self.updated, now);
-        if self.list.is_empty() || elapsed.is_zero() {
+        if self.list.is_empty() && self.total == 0.0 || elapsed.is_zero() {
             return;
         }
         let kept = (-elapsed.div_duration_f64(FLOW_MEMORY)).exp();
+        self.total *= kept;
         self.list.retain_mut(|flow| {
+            flow.lasted.take_if(|&mut at| at + LASTING_MEMORY <= now);
             flow.sent *= kept;
             flow.received *= kept;
             flow.stage != Stage::None || now < flow.active + FLOW_IDLE.max(OFFER_GAPS.1)
         });
+    }
+
+    /// Takes in a report of bytes. All count toward the total, and the `tracked` peers' are listed.
+    pub fn count(
+        &mut self,
+        now: Time,
+        direction: Direction,
+        report: &[(Id, u64)],
+        tracked: impl Fn(Id) -> bool,
+    ) {
+        self.age(now);
+        // An operator who sets a threshold means it.
+        let excuses = self.selective && self.threshold == DEFAULT_SHORTCUT_THRESHOLD as f64;
+        for &(peer, bytes) in report.iter().filter(|&&(_, bytes)| bytes > 0) {
+            let rate = bytes as f64 / FLOW_MEMORY.as_secs_f64();
+            self.total += rate;
+            if !tracked(peer) && self.find(peer).is_none() {
+                continue;
+            }
+            let at = self.touch(peer, now);
+            let flow = &mut self.list[at];
+            match direction {
+                Direction::In => flow.received += rate,
+                Direction::Out => flow.sent += rate,
+            }
+            flow.fresh = true;
+            if excuses {
+                flow.extend_burst(now);
+            }
+        }
+    }
+
+    /// Whether a flow has enough of this host's traffic for it to offer a shortcut, or to go on
+    /// offering. The other end judges by its own traffic, and makes its own offers.
+    pub fn matters(&self, flow: &Flow) -> bool {
+        let share = match flow.stage {
+            Stage::None => SHORTCUT_SHARE,
+            _ => KEPT_SHARE,
+        };
+        !self.selective || flow.sent + flow.received >= share * self.total
+    }
+
+    /// Whether an open shortcut is still worth its slot.
+    pub fn deserves_slot(&self, flow: &Flow) -> bool {
+        let claimed = flow.claimed.is_some_and(|at| self.updated < at + CLAIM_LIFE);
+        (flow.lasted.is_some() || flow.worth() * KEEP_FACTOR >= self.threshold)
+            && (claimed || self.matters(flow))
     }
 
     pub fn find(&self, peer: Id) -> Option<usize> {
@@ -120,22 +214,28 @@ impl Flows {
             offered_at: now,
             early_retry_rate: f64::INFINITY,
             retry: Backoff { at: now, gap },
+            claimed: None,
+            burst: None,
+            lasted: None,
         };
         self.list.insert(at, flow);
         at
     }
 
     /// The worth that a new shortcut needs, beside those that are open or opening.
-    pub fn price(&self) -> f64 {
+    pub fn price(&self) -> Price {
         let held = self.list.iter().filter(|flow| flow.stage != Stage::None);
         let mut worths: Vec<f64> = held.map(Flow::worth).collect();
         worths.extend(&self.elsewhere);
         worths.sort_by(|a, b| b.total_cmp(a));
-        let Some(last_slot) = self.slots.checked_sub(1) else {
-            return f64::INFINITY;
+        let displaced = match self.slots.checked_sub(1) {
+            Some(last_slot) => worths.get(last_slot).copied(),
+            None => Some(f64::INFINITY),
         };
-        let displaced = worths.get(last_slot).copied().unwrap_or(0.0);
-        self.threshold.max(displaced * DISPLACE_FACTOR)
+        let usual = self.threshold.max(displaced.unwrap_or(0.0) * DISPLACE_FACTOR);
+        // Any worth at all earns a free slot, but a flow that saves no hop has none.
+        let lasting = displaced.map_or(f64::MIN_POSITIVE, |_| usual);
+        Price { usual, lasting }
     }
 
     /// The least valuable shortcut, if there are too many.

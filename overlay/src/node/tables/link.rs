@@ -30,6 +30,10 @@ pub struct Link {
     pub primary: bool,
     pub neighbor: bool,
     pub shortcut: bool,
+    /// The host uses it as a bypass.
+    pub held_open: bool,
+    /// It opened while nothing was amiss, and its peer has yet to be handed on.
+    pub routine: bool,
     pub wants_us: bool,
     /// The peer's last view, or its `DeleteNode` list.
     pub view: Arc<[Peer]>,
@@ -64,6 +68,8 @@ impl Link {
             primary: false,
             neighbor: false,
             shortcut: false,
+            held_open: false,
+            routine: false,
             wants_us: false,
             view: Arc::default(),
             sent_view: None,
@@ -91,7 +97,7 @@ impl Link {
     }
 
     pub fn is_guest(&self) -> bool {
-        !self.neighbor && !self.shortcut
+        !self.neighbor && !self.shortcut && !self.held_open
     }
 }
 

@@ -157,6 +157,11 @@ impl Probes {
         self.lost.push((peer, Watch { backoff, until }));
     }
 
+    /// Whether a link to `peer` cannot be the answer to a loss.
+    pub fn is_calm(&self, peer: &Peer) -> bool {
+        self.repair.is_none() && self.lost.iter().all(|(lost, _)| lost.id != peer.id)
+    }
+
     pub fn start_repair(&mut self, now: Time) {
         let gap = REPAIR_GAPS.0;
         // Losses come in bursts, and one pair of probes serves a whole burst.

@@ -156,6 +156,8 @@ fn table(rows: &[Row]) -> String {
         "MEAN HOPS",
         "EXPECTED",
         "LINKS A NODE",
+        "BYPASSES",
+        "BUSIEST NODE",
         "DELIVERED",
         "FAILED",
     ];
@@ -166,6 +168,8 @@ fn table(rows: &[Row]) -> String {
             format!("{:.2}", row.mean_hops),
             (row.expected_hops).map_or("-".to_owned(), |hops| format!("{hops:.2}")),
             format!("{:.1}", row.mean_links),
+            format!("{:.1}", row.mean_bypasses),
+            format!("{:.0}%", row.busiest_share * 100.0),
             row.delivered.to_string(),
             row.failed.to_string(),
         ]

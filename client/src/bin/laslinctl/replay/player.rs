@@ -1,10 +1,11 @@
 //! Real messages through a testnet.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::Result;
 use futures::future::try_join_all;
-use futures::{StreamExt, stream};
+use futures::{StreamExt, TryStreamExt, stream};
 use laslin_client::{Bytes, Error, Id, Receiver, SendOptions, Status, Subscription, Wait};
 use laslin_planner::demand::Demand;
 use tokio::task::JoinSet;
@@ -23,13 +24,16 @@ const TIMEOUT: Duration = Duration::from_secs(30);
 /// Failures after which a round gives up: each may take the whole timeout.
 const MAX_FAILURES: u64 = 100;
 
-/// The overlay has adapted once this many rounds changed no height and almost no shortcut. That is
+/// The overlay has adapted once this many rounds changed no height and almost no extra link. That is
 /// long enough for a planner to get its first reports and to plan several times.
 const QUIET_ROUNDS: u32 = 8;
 
-/// The share of shortcuts that may open or close in a quiet round. It is above zero because pairs
+/// The share of shortcuts and bypasses that may open or close in a quiet round. It is above zero because pairs
 /// near the threshold keep gaining and losing theirs.
 const QUIET_CHURN: f64 = 0.02;
+
+/// The measured rounds whose pairs are traced. Five rounds are 10,000 units of traffic.
+const TRACED_ROUNDS: u32 = 5;
 
 /// What has been sent.
 #[derive(Default)]
@@ -43,8 +47,11 @@ pub struct Counts {
 pub struct Measured {
     /// Hops, weighted by bytes.
     pub hops: f64,
-    /// Neighbors and shortcuts of a node.
+    /// Neighbors, shortcuts and bypasses of a node.
     pub links: f64,
+    pub bypasses: f64,
+    /// The share of the bytes that pass through the node that forwards the most.
+    pub busiest: f64,
 }
 
 /// A testnet whose inboxes are being read.
@@ -91,21 +98,50 @@ impl<'a> Player<'a> {
     pub async fn measure(&mut self, demand: &Demand, rounds: u32, name: &str) -> Result<Measured> {
         let bar = progress::bar(format!("{name}: measuring"), rounds.into());
         let mut schedule = Schedule::new(demand);
-        let (mut units, mut hops, mut links) = (0, 0, 0);
-        for _ in 0..rounds {
+        let (mut units, mut hops, mut links, mut bypasses) = (0, 0, 0, 0);
+        let mut pairs = BTreeMap::new();
+        for round in 0..rounds {
             for (message, crossed) in self.play(schedule.next_round()).await {
                 units += message.units;
                 hops += message.units * crossed as usize;
+                if round < TRACED_ROUNDS {
+                    *pairs.entry((message.from, message.to)).or_default() += message.units;
+                }
             }
             let statuses = self.testnet.statuses().await?;
             let degree = |status: &Status| status.neighbors.len() + status.shortcuts.len();
             links += statuses.iter().map(degree).sum::<usize>();
+            bypasses += statuses.iter().map(|it| it.bypasses.len()).sum::<usize>();
             bar.inc(1);
         }
+        let mean = |sum| sum as f64 / f64::from(rounds) / self.testnet.nodes.len() as f64;
         Ok(Measured {
             hops: hops as f64 / units as f64,
-            links: links as f64 / f64::from(rounds) / self.testnet.nodes.len() as f64,
+            links: mean(links + bypasses),
+            bypasses: mean(bypasses),
+            busiest: self.busiest_share(pairs).await?,
         })
+    }
+
+    /// Traces each pair, and weighs the nodes on its way by the units that it sent.
+    async fn busiest_share(&self, pairs: BTreeMap<(usize, usize), usize>) -> Result<f64> {
+        let total: usize = pairs.values().sum();
+        // The heaviest go first, while they still have their shortcuts.
+        let mut pairs = Vec::from_iter(pairs);
+        pairs.sort_by_key(|&(_, units)| std::cmp::Reverse(units));
+        let nodes = &self.testnet.nodes;
+        let trace = |((from, to), units): ((usize, usize), usize)| async move {
+            let trace = nodes[from].client.trace(nodes[to].id, TIMEOUT).await;
+            trace.map(|trace| (trace.path, units))
+        };
+        let mut traces = stream::iter(pairs).map(trace).buffer_unordered(IN_FLIGHT);
+        let mut forwarded = BTreeMap::<Id, usize>::new();
+        while let Some((path, units)) = traces.try_next().await? {
+            for &node in path.iter().take(path.len().saturating_sub(1)).skip(1) {
+                *forwarded.entry(node).or_default() += units;
+            }
+        }
+        Ok(forwarded.into_values().max().unwrap_or(0) as f64 / total as f64)
     }
 
     /// Each node's prediction now, in order of id.
@@ -158,7 +194,7 @@ async fn read_all(mut receiver: Receiver) -> Result<(), Error> {
 }
 
 fn is_quiet(before: &[Status], after: &[Status]) -> bool {
-    let peers = |status: &Status| -> Vec<Id> { status.shortcuts.iter().map(|l| l.id).collect() };
+    let peers = |status: &Status| -> Vec<Id> { status.shortcuts.iter().chain(&status.bypasses).map(|l| l.id).collect() };
     let (mut changed, mut all) = (0, 0);
     for (before, after) in before.iter().zip(after) {
         if before.prediction != after.prediction {

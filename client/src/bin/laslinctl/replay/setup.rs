@@ -22,12 +22,12 @@ pub enum Setup {
     Plan,
     /// The heights that a planner node learns from the traffic
     Learned,
-    /// Shortcuts alone, as daemons run by default
+    /// Shortcuts and bypasses alone, as daemons run by default
     Shortcuts,
-    /// A plan, and shortcuts
+    /// A plan, with shortcuts and bypasses
     #[value(name = "plan+shortcuts")]
     PlanAndShortcuts,
-    /// A planner node, and shortcuts
+    /// A planner node, with shortcuts and bypasses
     #[value(name = "learned+shortcuts")]
     LearnedAndShortcuts,
 }
@@ -57,6 +57,10 @@ pub struct Row {
     pub setup: String,
     pub mean_hops: f64,
     pub mean_links: f64,
+    /// Those of the links that are bypasses.
+    pub mean_bypasses: f64,
+    /// The share of the traffic that the busiest node forwards, from 0 to 1.
+    pub busiest_share: f64,
     /// The expected hops over all draws of the random fractions. Unknown when shortcuts are on.
     pub expected_hops: Option<f64>,
     pub delivered: u64,
@@ -114,6 +118,8 @@ impl Stage {
             setup: name,
             mean_hops: measured.hops,
             mean_links: measured.links,
+            mean_bypasses: measured.bypasses,
+            busiest_share: measured.busiest,
             expected_hops: (shortcuts == 0).then(expected),
             delivered: counts.delivered,
             failed: counts.failed,

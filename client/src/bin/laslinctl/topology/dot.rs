@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::gaps;
 use super::graph::Graph;
-use super::svg::{ATTACHMENT, LINK, PATH, SHORTCUT};
+use super::svg::{ATTACHMENT, BYPASS, LINK, PATH, SHORTCUT};
 
 pub struct Dot<'a>(pub &'a Graph);
 
@@ -38,6 +38,7 @@ impl fmt::Display for Dot<'_> {
             (&graph.links, LINK, "solid"),
             (&graph.attachments, ATTACHMENT, "dotted"),
             (&graph.shortcuts, SHORTCUT, "dashed"),
+            (&graph.bypasses, BYPASS, "dotted"),
         ];
         for (edges, color, style) in kinds {
             for &(a, b) in edges {

@@ -22,6 +22,7 @@ pub struct Graph {
     /// Links between a leaf and its members.
     pub attachments: Edges,
     pub shortcuts: Edges,
+    pub bypasses: Edges,
     pub joining: Vec<Id>,
     pub cut_off: Vec<Id>,
     pub truncated: bool,
@@ -64,12 +65,28 @@ impl Graph {
             };
             add(node, &leaf.members, &leaf.shortcuts);
         }
+        let of_members = topology.nodes.iter().map(|node| (node.id, &node.bypasses));
+        let of_leaves = topology.leaves.iter().map(|leaf| (leaf.id, &leaf.bypasses));
+        let bypasses = of_members.chain(of_leaves).flat_map(|(id, ends)| ends.iter().map(move |&end| (id, end)));
         Self {
             joining: topology.joining.clone(),
             cut_off: topology.cut_off.clone(),
             truncated: topology.truncated,
             ..Self::from_parts(nodes, &links, &shortcuts, path)
         }
+        .with_bypasses(bypasses)
+    }
+
+    /// Adds the bypasses between known nodes that have no other link.
+    pub fn with_bypasses(mut self, pairs: impl IntoIterator<Item = (Id, Id)>) -> Self {
+        for (a, b) in pairs {
+            let (edge, others) = ((a.min(b), a.max(b)), [&self.links, &self.attachments, &self.shortcuts]);
+            let known = a != b && self.position(a).and(self.position(b)).is_some();
+            if known && !others.iter().any(|edges| edges.contains(&edge)) {
+                self.bypasses.insert(edge);
+            }
+        }
+        self
     }
 
     pub fn from_parts(
@@ -102,6 +119,7 @@ impl Graph {
             links,
             attachments,
             shortcuts,
+            bypasses: Edges::new(),
             joining: Vec::new(),
             cut_off: Vec::new(),
             truncated: false,
@@ -154,6 +172,9 @@ impl Graph {
         }
         if !self.shortcuts.is_empty() {
             parts.push(counted(self.shortcuts.len(), "shortcut"));
+        }
+        if !self.bypasses.is_empty() {
+            parts.push(counted(self.bypasses.len(), "bypass"));
         }
         parts.join(", ")
     }

@@ -50,6 +50,8 @@ struct Report {
     edges: Vec<[Text<Id>; 2]>,
     /// Those between members. A leaf lists its own.
     shortcuts: Vec<[Text<Id>; 2]>,
+    /// Likewise.
+    bypasses: Vec<[Text<Id>; 2]>,
     leaves: Vec<LeafReport>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     path: Vec<Text<Id>>,
@@ -63,6 +65,7 @@ struct LeafReport {
     id: Text<Id>,
     members: Vec<Text<Id>>,
     shortcuts: Vec<Text<Id>>,
+    bypasses: Vec<Text<Id>>,
     answered: bool,
 }
 
@@ -116,6 +119,7 @@ fn report(graph: &Graph) -> Report {
         answered: node.answered,
     });
     let (members, shortcuts) = (other_ends(&graph.attachments), other_ends(&graph.shortcuts));
+    let bypasses = other_ends(&graph.bypasses);
     let ids = |ends: &BTreeMap<Id, Vec<Id>>, id| {
         let others = ends.get(&id).into_iter().flatten();
         others.copied().map(Text).collect()
@@ -124,6 +128,7 @@ fn report(graph: &Graph) -> Report {
         id: Text(leaf.id),
         members: ids(&members, leaf.id),
         shortcuts: ids(&shortcuts, leaf.id),
+        bypasses: ids(&bypasses, leaf.id),
         answered: leaf.answered,
     });
     let gaps = gaps::find(graph);
@@ -131,6 +136,7 @@ fn report(graph: &Graph) -> Report {
         nodes: nodes.collect(),
         edges: between_members(&graph.links),
         shortcuts: between_members(&graph.shortcuts),
+        bypasses: between_members(&graph.bypasses),
         leaves: leaves.collect(),
         path: graph.path.iter().copied().map(Text).collect(),
         truncated: graph.truncated,

@@ -1,18 +1,19 @@
 //! The overlay as the paper draws it: ids along a line, a bar for each height, and a level line for
 //! each link, at the top of its lower end. A leaf is a ring on the line, with a curve up to each of its
-//! members. Shortcuts hang below the line.
+//! members. Shortcuts and bypasses hang below the line.
 
 use std::fmt::{self, Formatter};
 
 use laslin_client::Id;
 
 use super::gaps;
-use super::graph::Graph;
+use super::graph::{Edges, Graph};
 use super::scale::{LEFT, MARGIN, Scale, TOP};
 use crate::output::{self, counted};
 
 pub const LINK: &str = "#3b82c4";
 pub const SHORTCUT: &str = "#0f9276";
+pub const BYPASS: &str = "#b9a26a";
 pub const ATTACHMENT: &str = "#8a63c9";
 pub const PATH: &str = "#e4572e";
 const BAR: &str = "#26364d";
@@ -71,6 +72,7 @@ impl<'a> Svg<'a> {
                 2.0,
                 "6 4",
             ),
+            (!self.graph.bypasses.is_empty(), "bypass", BYPASS, 1.0, "2 3"),
             (
                 !self.graph.attachments.is_empty(),
                 "leaf's link",
@@ -173,16 +175,18 @@ impl<'a> Svg<'a> {
         (2.2 * span.abs().sqrt()).clamp(14.0, 90.0)
     }
 
-    fn shortcuts(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        writeln!(f, r#"<g class="shortcuts" fill="none">"#)?;
-        for &shortcut in &self.graph.shortcuts {
-            let Some((x1, x2, _)) = self.ends(shortcut) else {
+    /// Draws `edges` as arcs below the line, with a `stroke` of a color, a width and dashes.
+    fn arcs(&self, f: &mut Formatter<'_>, class: &str, edges: &Edges, stroke: (&str, u32, &str)) -> fmt::Result {
+        let (color, width, dashes) = stroke;
+        writeln!(f, r#"<g class="{class}" fill="none">"#)?;
+        for &edge in edges {
+            let Some((x1, x2, _)) = self.ends(edge) else {
                 continue;
             };
-            let (color, width) = if self.graph.on_path(shortcut) {
+            let (color, width) = if self.graph.on_path(edge) {
                 (PATH, 3)
             } else {
-                (SHORTCUT, 2)
+                (color, width)
             };
             let (y, radius, arc_depth) = (
                 self.scale.below_labels,
@@ -191,7 +195,7 @@ impl<'a> Svg<'a> {
             );
             writeln!(
                 f,
-                r#"<path d="M{x1:.1} {y:.1}A{radius:.1} {arc_depth:.1} 0 0 0 {x2:.1} {y:.1}" stroke="{color}" stroke-width="{width}" stroke-dasharray="6 4"/>"#
+                r#"<path d="M{x1:.1} {y:.1}A{radius:.1} {arc_depth:.1} 0 0 0 {x2:.1} {y:.1}" stroke="{color}" stroke-width="{width}" stroke-dasharray="{dashes}"/>"#
             )?;
             for x in [x1, x2] {
                 writeln!(
@@ -284,7 +288,8 @@ impl<'a> Svg<'a> {
                 )?;
                 continue;
             }
-            let Some((x1, x2, y)) = ends.filter(|_| !self.graph.shortcuts.contains(&link)) else {
+            let is_arc = self.graph.shortcuts.contains(&link) || self.graph.bypasses.contains(&link);
+            let Some((x1, x2, y)) = ends.filter(|_| !is_arc) else {
                 arrived = None;
                 continue;
             };
@@ -332,8 +337,8 @@ impl fmt::Display for Svg<'_> {
         let spans = self
             .graph
             .shortcuts
-            .iter()
-            .filter_map(|&shortcut| self.ends(shortcut));
+            .union(&self.graph.bypasses)
+            .filter_map(|&edge| self.ends(edge));
         let arc_depth = spans
             .map(|(x1, x2, _)| Self::arc_depth(x2 - x1))
             .fold(0.0, f64::max);
@@ -353,7 +358,8 @@ impl fmt::Display for Svg<'_> {
         self.axes(f)?;
         self.links(f)?;
         self.attachments(f)?;
-        self.shortcuts(f)?;
+        self.arcs(f, "bypasses", &self.graph.bypasses, (BYPASS, 1, "2 3"))?;
+        self.arcs(f, "shortcuts", &self.graph.shortcuts, (SHORTCUT, 2, "6 4"))?;
         self.nodes(f)?;
         self.path(f)?;
         for (row, note) in (1..).zip(notes) {

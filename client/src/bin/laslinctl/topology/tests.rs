@@ -105,3 +105,15 @@ fn a_thousand_silent_leaves_and_no_member_make_a_short_note() {
     assert_eq!(svg.matches(r#"class="leaf""#).count(), 1000);
     assert!(!svg.contains("NaN"));
 }
+
+#[test]
+fn a_bypass_is_drawn_once_in_every_format_and_never_beside_another_link() {
+    let [a, b, c, unknown] = [1, 2, 3, 9].map(Id::assigned);
+    let graph = Graph::from_parts(numbered(&[1.1, 2.2, 1.3]), &[(a, b), (b, c)], &[], vec![]);
+    let graph = graph.with_bypasses([(a, c), (c, a), (a, b), (a, unknown)]);
+    assert_eq!(graph.bypasses, [(a, c)].into());
+    let text = text::render(&graph);
+    assert!(text.contains("BYPASSES") && text.ends_with("1 bypass"), "{text}");
+    assert!(dot::Dot(&graph).to_string().contains(r#""1" -- "3""#));
+    assert_eq!(Svg::new(&graph).to_string().matches(r#"dasharray="2 3""#).count(), 2);
+}

@@ -29,7 +29,8 @@ pub fn render(graph: &Graph) -> String {
 fn members(graph: &Graph) -> String {
     let tallest = graph.members().map(|node| node.height).fold(1.0, f64::max);
     let (neighbors, shortcuts) = (other_ends(&graph.links), other_ends(&graph.shortcuts));
-    let mut rows = vec![["ID", "HEIGHT", "", "NEIGHBORS", "SHORTCUTS"].map(String::from)];
+    let bypasses = other_ends(&graph.bypasses);
+    let mut rows = vec![["ID", "HEIGHT", "", "NEIGHBORS", "SHORTCUTS", "BYPASSES"].map(String::from)];
     for node in graph.members() {
         let eighths = (node.height / tallest * BAR * 8.0) as usize;
         let full = if node.answered { "█" } else { "░" };
@@ -39,6 +40,7 @@ fn members(graph: &Graph) -> String {
             full.repeat(eighths / 8) + EIGHTHS[eighths % 8],
             labels(graph, &neighbors, node.id),
             labels(graph, &shortcuts, node.id),
+            labels(graph, &bypasses, node.id),
         ]);
     }
     table(rows)
@@ -46,21 +48,25 @@ fn members(graph: &Graph) -> String {
 
 fn leaves(graph: &Graph) -> String {
     let (members, shortcuts) = (other_ends(&graph.attachments), other_ends(&graph.shortcuts));
-    let mut rows = vec![["LEAF", "MEMBERS", "SHORTCUTS"].map(String::from)];
+    let bypasses = other_ends(&graph.bypasses);
+    let mut rows = vec![["LEAF", "MEMBERS", "SHORTCUTS", "BYPASSES"].map(String::from)];
     rows.extend(graph.leaves().map(|leaf| {
         [
             leaf.id.to_string(),
             labels(graph, &members, leaf.id),
             labels(graph, &shortcuts, leaf.id),
+            labels(graph, &bypasses, leaf.id),
         ]
     }));
     table(rows)
 }
 
-/// The last column loses its heading if it is empty.
+/// The last two columns lose their headings if they are empty.
 fn table<const N: usize>(mut rows: Vec<[String; N]>) -> String {
-    if rows[1..].iter().all(|row| row[N - 1].is_empty()) {
-        rows[0][N - 1].clear();
+    for column in N - 2..N {
+        if rows[1..].iter().all(|row| row[column].is_empty()) {
+            rows[0][column].clear();
+        }
     }
     output::table(&rows)
 }
