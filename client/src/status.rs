@@ -150,7 +150,9 @@ impl Status {
                 api::node_status::State::Unspecified => State::Unknown,
             },
             role: match api::node_status::Role::try_from(status.role) {
-                Ok(api::node_status::Role::Unspecified | api::node_status::Role::Member) => Role::Member,
+                Ok(api::node_status::Role::Unspecified | api::node_status::Role::Member) => {
+                    Role::Member
+                }
                 Ok(api::node_status::Role::Leaf) => Role::Leaf,
                 Err(_) => Role::Unknown,
             },
@@ -168,7 +170,10 @@ impl Status {
             neighbors: links(status.neighbors)?,
             shortcuts: links(status.shortcuts)?,
             bypasses: links(status.bypasses)?,
-            elected_planner: unless_empty(status.elected_planner).as_deref().map(parse_id).transpose()?,
+            elected_planner: unless_empty(status.elected_planner)
+                .as_deref()
+                .map(parse_id)
+                .transpose()?,
             leaves: links(status.leaves)?,
             links: status.links,
             inbox_messages: status.inbox_messages,

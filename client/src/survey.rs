@@ -144,7 +144,7 @@ impl Client {
                 answered: node.answered,
                 neighbors: parse_ids(&node.neighbors)?,
                 shortcuts: parse_ids(&node.shortcuts)?,
-bypasses: parse_ids(&node.bypasses)?,
+                bypasses: parse_ids(&node.bypasses)?,
             })
         });
         let leaves = reply.leaves.iter().map(|leaf| {
@@ -153,7 +153,7 @@ bypasses: parse_ids(&node.bypasses)?,
                 answered: leaf.answered,
                 members: parse_ids(&leaf.members)?,
                 shortcuts: parse_ids(&leaf.shortcuts)?,
-bypasses: parse_ids(&leaf.bypasses)?,
+                bypasses: parse_ids(&leaf.bypasses)?,
             })
         });
         Ok(Topology {

@@ -167,9 +167,21 @@ impl Metrics {
                 "Plans that this planner put in force",
                 &self.plans_published,
             ),
-            ("role_changes", "Times that the node took a role", &self.role_changes),
-            ("punches_failed", "Attempts at a direct link through routers that failed", &self.punches_failed),
-            ("bypasses_opened", "Bypasses that began to carry traffic", &self.bypasses_opened),
+            (
+                "role_changes",
+                "Times that the node took a role",
+                &self.role_changes,
+            ),
+            (
+                "punches_failed",
+                "Attempts at a direct link through routers that failed",
+                &self.punches_failed,
+            ),
+            (
+                "bypasses_opened",
+                "Bypasses that began to carry traffic",
+                &self.bypasses_opened,
+            ),
         ] {
             registry.register(name, help, counter.clone());
         }

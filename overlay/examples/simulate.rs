@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use laslin_overlay::limits::MAX_SHORTCUTS;
 use laslin_overlay::sim::{
-    Failure, Sim, Upheaval, figures, mixed_faults, mixed_faults_behind_nat,
-    mixed_faults_on_slow_lines,
+    Failure, Region, Sim, Upheaval, figures, mixed_faults, mixed_faults_behind_nat,
+    mixed_faults_on_slow_lines, mixed_faults_with_bypasses,
 };
 
 const SLOTS: u64 = MAX_SHORTCUTS as u64;
@@ -16,6 +16,9 @@ const USAGE: &str = "
   trace NODES SHORTCUTS SEED             one of those runs, with every event on standard error
   slow-faults, slow-trace                the same two, on slow lines whose silent links come back
   nat-faults, nat-trace                  the same two, with the PERCENT behind NAT for SHORTCUTS
+  bypass-faults, bypass-trace            the same two, for hosts with bypasses among older daemons
+  routes NODES SHORTCUTS SEEDS           paths and idle traffic with bypasses, a row for each seed
+  regions NODES SHORTCUTS SEEDS          the same in five regions, with the time over the direct path
   events NODES SEEDS                      the time to repair after each large event
   scale NODES...                         costs with equal predictions
   hostile NODES                          costs with hostile predictions
@@ -28,6 +31,7 @@ enum World {
     Fast,
     Slow,
     Nat,
+    Bypass,
 }
 
 impl World {
@@ -36,6 +40,7 @@ impl World {
         match command.split_once('-') {
             Some(("slow", rest @ ("faults" | "trace"))) => (Self::Slow, rest),
             Some(("nat", rest @ ("faults" | "trace"))) => (Self::Nat, rest),
+            Some(("bypass", rest @ ("faults" | "trace"))) => (Self::Bypass, rest),
             _ => (Self::Fast, command),
         }
     }
@@ -45,6 +50,7 @@ impl World {
             Self::Fast => String::new(),
             Self::Slow => "slow-".into(),
             Self::Nat => "nat-".into(),
+            Self::Bypass => "bypass-".into(),
         }
     }
 
@@ -63,6 +69,7 @@ impl World {
             Self::Fast => mixed_faults(sim, nodes, setting),
             Self::Slow => mixed_faults_on_slow_lines(sim, nodes, setting),
             Self::Nat => mixed_faults_behind_nat(sim, nodes, setting),
+            Self::Bypass => mixed_faults_with_bypasses(sim, nodes, setting),
         }
     }
 }
@@ -88,6 +95,12 @@ fn main() -> ExitCode {
         }
         (Some("trace"), &[nodes, setting, seed]) if world.allows(setting) => {
             faults(world, nodes, setting, seed, 1, true)
+        }
+        (Some("routes"), &[nodes, slots @ 0..=SLOTS, seeds @ 1..=u64::MAX]) => {
+            routes(nodes, slots, seeds, &[])
+        }
+        (Some("regions"), &[nodes, slots @ 0..=SLOTS, seeds @ 1..=u64::MAX]) => {
+            routes(nodes, slots, seeds, &Region::ALL)
         }
         (Some("events"), &[nodes, seeds @ 1..=u64::MAX]) => events(nodes, seeds),
         (Some("scale"), sizes) if sizes.iter().all(size) => scale(sizes),
@@ -145,6 +158,30 @@ fn events(nodes: u64, seeds: u64) -> Result<(), String> {
         };
         let times = (0..seeds).map(play).collect::<Result<_, _>>()?;
         println!("| {upheaval} | {} |", spread(times));
+    }
+    Ok(())
+}
+
+fn routes(nodes: u64, slots: u64, seeds: u64, regions: &[Region]) -> Result<(), String> {
+    println!(
+        "| Seed | Mean path | Busiest node | Time over direct | Links | Bypasses \
+         | Idle messages/s, mean | Idle messages/s, busiest |\n{}|",
+        "|---".repeat(8)
+    );
+    for seed in 0..seeds {
+        let it = Sim::grown(seed, nodes as usize, slots as usize, regions)
+            .and_then(|mut sim| sim.route_figures())
+            .map_err(|failure| format!("seed {seed}: {failure}"))?;
+        println!(
+            "| {seed} | {:.2} | {:.1}% | {} | {:.2} | {:.2} | {:.2} | {:.1} |",
+            it.mean_path,
+            it.busiest_share * 100.0,
+            it.stretch.map_or("-".into(), |ratio| format!("{ratio:.2}")),
+            it.mean_links,
+            it.mean_bypasses,
+            it.idle_messages,
+            it.busiest_idle_messages
+        );
     }
     Ok(())
 }

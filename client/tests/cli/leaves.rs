@@ -38,7 +38,10 @@ fn status_gives_the_role_its_reason_and_the_leaves() {
     assert!(text.contains(&format!(" leaf: {reason}\n")), "{text}");
     assert!(text.contains("2 members, 0 shortcuts\n"), "{text}");
     let text = net.ctl(5, &["status"]).run().text();
-    assert!(text.contains("2 neighbors, 0 shortcuts, 1 leaf\n"), "{text}");
+    assert!(
+        text.contains("2 neighbors, 0 shortcuts, 1 leaf\n"),
+        "{text}"
+    );
     let is_row = |row: &str| row.starts_with("leaf      6 ") && row.contains(" direct ");
     assert!(text.lines().any(is_row), "{text}");
 }
@@ -110,7 +113,10 @@ fn every_format_of_topology_shows_the_leaves_from_anywhere() {
     });
     assert_eq!(ids(&report["nodes"]), ["2", "4", "5", "7"]);
     assert_eq!(report["edges"], json!([["2", "4"], ["4", "5"], ["5", "7"]]));
-    assert_eq!((&report["complete"], &report["gaps"]), (&json!(true), &json!([])));
+    assert_eq!(
+        (&report["complete"], &report["gaps"]),
+        (&json!(true), &json!([]))
+    );
     assert_eq!(show(4, &["--json"]).json(), report);
 
     let drawn = |format| show(1, &["--trace", "6", "--format", format]).text();
@@ -134,14 +140,25 @@ fn every_format_of_topology_shows_the_leaves_from_anywhere() {
 
 #[test]
 fn a_leaf_can_plan_and_the_traffic_of_leaves_shapes_the_members() {
-    let args = ["-n", "10", "--leaves", "1,3,8", "--learn", "--shortcuts", "0"];
+    let args = [
+        "-n",
+        "10",
+        "--leaves",
+        "1,3,8",
+        "--learn",
+        "--shortcuts",
+        "0",
+    ];
     let net = Net::start(&args);
     let prediction = |id| net.status(id)["prediction"].as_u64().unwrap();
-    until("the members beside 3 and 8 stand above those between", || {
-        net.ctl(3, &["send", "8"]).feed(noise(1000)).text();
-        let [a, b, c, d] = [4, 5, 6, 7].map(prediction);
-        (a.min(d) > b.max(c)).then_some(())
-    });
+    until(
+        "the members beside 3 and 8 stand above those between",
+        || {
+            net.ctl(3, &["send", "8"]).feed(noise(1000)).text();
+            let [a, b, c, d] = [4, 5, 6, 7].map(prediction);
+            (a.min(d) > b.max(c)).then_some(())
+        },
+    );
     assert_eq!([1, 3, 8].map(prediction), [1; 3]);
     let trace = until("the members follow the plan", || {
         let trace = net.ctl(3, &["trace", "8", "--json"]).run().json();
@@ -151,7 +168,10 @@ fn a_leaf_can_plan_and_the_traffic_of_leaves_shapes_the_members() {
 
     let pairs = |args: &[&str]| {
         let csv = net.ctl(1, args).run().text();
-        let rows = csv.lines().skip(1).map(|row| row.rsplit_once(',').unwrap().0.to_owned());
+        let rows = csv
+            .lines()
+            .skip(1)
+            .map(|row| row.rsplit_once(',').unwrap().0.to_owned());
         rows.collect::<Vec<_>>()
     };
     assert_eq!(pairs(&["demand"]), ["3,8"]);

@@ -18,7 +18,9 @@ pub fn encode(status: Status) -> pb::NodeStatus {
         neighbors: status.neighbors.into_iter().map(link).collect(),
         shortcuts: status.shortcuts.into_iter().map(link).collect(),
         bypasses: status.bypasses.into_iter().map(link).collect(),
-        elected_planner: status.elected_planner.map_or(String::new(), |id| id.to_string()),
+        elected_planner: status
+            .elected_planner
+            .map_or(String::new(), |id| id.to_string()),
         problem: status.problem.unwrap_or_default(),
         prediction_source: status.prediction_source,
         prediction_age_seconds: status.prediction_age.as_secs_f64(),

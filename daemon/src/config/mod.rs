@@ -84,7 +84,8 @@ impl Settings {
         let is_served = |endpoint: &Endpoint| {
             listen.is_empty() || listen.iter().any(|it| it.is_quic() == endpoint.is_quic())
         };
-        let advertise = addresses::to_dial("advertise", &flags.advertise, MAX_ADDRESSES, is_served)?;
+        let advertise =
+            addresses::to_dial("advertise", &flags.advertise, MAX_ADDRESSES, is_served)?;
         let data_dir = flags.data_dir.clone().or_else(default_data_dir);
         let data_dir = data_dir.context("this user has no home directory; give --data-dir")?;
         let api = flags

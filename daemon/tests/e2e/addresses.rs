@@ -17,7 +17,8 @@ async fn a_short_bootstrap_reaches_either_transport_from_a_flag_a_variable_or_th
         let file = net.write("c.toml", format!("bootstrap = {address:?}"));
         let launches = [
             net.node(1).set("--bootstrap", &address),
-            net.node(2).env("LASLIN_BOOTSTRAP", short(&first, "localhost")),
+            net.node(2)
+                .env("LASLIN_BOOTSTRAP", short(&first, "localhost")),
             net.node(3).set("--config", file),
         ];
         let mut daemons = vec![first];

@@ -46,7 +46,8 @@ async fn a_topology_names_a_node_that_has_not_joined_and_one_that_is_cut_off() {
 
     daemons[0].kill().await;
     daemons[1].kill().await;
-    leaf.reaches("the loss", |status| status.state == State::Joining).await;
+    leaf.reaches("the loss", |status| status.state == State::Joining)
+        .await;
     let alone = leaf.client.topology(PATIENCE).await.unwrap();
     assert_eq!((alone.nodes, alone.joining), (vec![], vec![leaf.id]));
 

@@ -3,6 +3,7 @@
 
 mod addresses;
 mod api;
+mod bypasses;
 mod config;
 mod crashes;
 mod data_dir;

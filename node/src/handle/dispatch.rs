@@ -25,9 +25,7 @@ impl Services {
         let (peer, context) = (stream.peer(), &self.context);
         let outcome = match open {
             Open::Ping => stream.writer.conclude(Reply::Accepted).await,
-            Open::Messages(open) => {
-                message::receive(&self.inbox, context, open, stream).await
-            }
+            Open::Messages(open) => message::receive(&self.inbox, context, open, stream).await,
             Open::Request(open) => {
                 request::answer(context, &self.servers, &self.inbox, open, stream).await
             }

@@ -115,7 +115,9 @@ impl Node {
             prediction_error: provenance.error,
             max_height: self.0.max_height,
             addresses: Endpoint::from_addresses(&now.me.addresses),
- outside_address: sighting.filter(|it| it.translated).map(|it| it.ip.to_string()),
+            outside_address: sighting
+                .filter(|it| it.translated)
+                .map(|it| it.ip.to_string()),
             neighbors: links(&now.neighbors),
             shortcuts: links(&now.shortcuts),
             bypasses: links(&now.bypasses),

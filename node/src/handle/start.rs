@@ -15,7 +15,9 @@ use super::node::{Handle, Node};
 use crate::identity::Identity;
 use crate::learning::{Advised, Planner, Predictor, Source, Traffic, warn_if_clamped};
 use crate::metrics::Metrics;
-use crate::routing::{Connector, EVENT_QUEUE, Journal, Links, Membership, Outside, Router, Snapshot};
+use crate::routing::{
+    Connector, EVENT_QUEUE, Journal, Links, Membership, Outside, Router, Snapshot,
+};
 use crate::services::context::Context;
 use crate::services::message::Inbox;
 use crate::session::{Arrivals, Sessions};
@@ -233,7 +235,11 @@ impl Bound {
             max_height: settings.max_height,
             run: rand::random(),
             addresses,
-            bootstrap: settings.bootstrap.iter().map(Endpoint::to_address)                .collect(),
+            bootstrap: settings
+                .bootstrap
+                .iter()
+                .map(Endpoint::to_address)
+                .collect(),
             contacts: self
                 .store
                 .as_ref()

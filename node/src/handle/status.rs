@@ -143,10 +143,26 @@ impl Status {
                 "Links that are shortcuts",
                 self.shortcuts.len() as f64,
             ),
-            ("member", "1 while the node is in the skip list, and 0 on a leaf", f64::from(self.role.is_member())),
-            ("leaves", "Leaves that hang from this node", self.leaves.len() as f64),
-            ("punched_links", "Shortcuts that were punched through routers", self.shortcuts.iter().filter(|link| link.punched).count() as f64),
-            ("bypasses", "Links that are bypasses", self.bypasses.len() as f64),
+            (
+                "member",
+                "1 while the node is in the skip list, and 0 on a leaf",
+                f64::from(self.role.is_member()),
+            ),
+            (
+                "leaves",
+                "Leaves that hang from this node",
+                self.leaves.len() as f64,
+            ),
+            (
+                "punched_links",
+                "Shortcuts that were punched through routers",
+                self.shortcuts.iter().filter(|link| link.punched).count() as f64,
+            ),
+            (
+                "bypasses",
+                "Links that are bypasses",
+                self.bypasses.len() as f64,
+            ),
             ("sessions", "End-to-end sessions", self.sessions as f64),
             (
                 "inbox_messages",

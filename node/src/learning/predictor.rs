@@ -248,7 +248,10 @@ impl Predictor {
         let members = now.neighbors.iter().filter(|_| !now.role.is_member());
         Open::Report(Report {
             prediction: now.me.height.prediction(),
-            members: members.map(|(_, peer)| peer.id).take(MAX_CARRIERS).collect(),
+            members: members
+                .map(|(_, peer)| peer.id)
+                .take(MAX_CARRIERS)
+                .collect(),
             refresh: self.refresh,
             flows,
         })

@@ -76,7 +76,12 @@ impl Traffic {
         }
     }
 
-    fn keep_for_report(&self, direction: fn(&mut Unreported) -> &mut HashMap<Id, u64>, node: Id, bytes: usize) {
+    fn keep_for_report(
+        &self,
+        direction: fn(&mut Unreported) -> &mut HashMap<Id, u64>,
+        node: Id,
+        bytes: usize,
+    ) {
         let mut unreported = self.unreported.lock();
         if unreported.sent.is_empty() && unreported.received.is_empty() {
             self.active.notify_one();

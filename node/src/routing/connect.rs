@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use laslin_overlay::limits::MAX_DIAL_TIME;
 use laslin_overlay::host::{self, Event};
+use laslin_overlay::limits::MAX_DIAL_TIME;
 use laslin_overlay::{Address, DialFailure, DialId, Id};
 use tokio::sync::oneshot;
 use tokio::time::timeout;
@@ -42,25 +42,32 @@ fn handshake_time(connection: &Connection) -> Duration {
 const NO_ANSWER: &str = "it does not answer";
 
 impl Connector {
-    pub fn dial(self: &Arc<Self>, dial: DialId, addresses: &[Address], approach: Approach, sent: host::Hello) {
+    pub fn dial(
+        self: &Arc<Self>,
+        dial: DialId,
+        addresses: &[Address],
+        approach: Approach,
+        sent: host::Hello,
+    ) {
         let endpoints = Endpoint::from_addresses(addresses);
         let this = self.clone();
-        self.tasks.spawn(debug_span!("link", dial = dial.0), async move {
-            // Boxed, so that the task does not hold its room for as long as the link lasts.
-            let open = Box::pin(this.open(&endpoints, approach, sent.clone().into()));
-            let outcome = timeout(MAX_DIAL_TIME, open).await;
-            let failure = match outcome.unwrap_or_else(|_| Err(NO_ANSWER.into())) {
-                Ok(Some((connection, received))) => {
-                    return this.run(connection, sent, received, Some(dial)).await;
-                }
-                Ok(None) => DialFailure::Itself,
-                Err(reason) => {
-                    this.links.journal.dial_failed(&endpoints, &reason);
-                    DialFailure::Unreachable
-                }
-            };
-            this.links.report(Event::DialFailed { dial, failure }).await;
-        });
+        self.tasks
+            .spawn(debug_span!("link", dial = dial.0), async move {
+                // Boxed, so that the task does not hold its room for as long as the link lasts.
+                let open = Box::pin(this.open(&endpoints, approach, sent.clone().into()));
+                let outcome = timeout(MAX_DIAL_TIME, open).await;
+                let failure = match outcome.unwrap_or_else(|_| Err(NO_ANSWER.into())) {
+                    Ok(Some((connection, received))) => {
+                        return this.run(connection, sent, received, Some(dial)).await;
+                    }
+                    Ok(None) => DialFailure::Itself,
+                    Err(reason) => {
+                        this.links.journal.dial_failed(&endpoints, &reason);
+                        DialFailure::Unreachable
+                    }
+                };
+                this.links.report(Event::DialFailed { dial, failure }).await;
+            });
     }
 
     /// `None` if the endpoints lead back to this daemon.
@@ -72,7 +79,9 @@ impl Connector {
     ) -> Result<Option<(Connection, Hello)>, String> {
         let mut connection = self.transport.dial(endpoints, approach).await?;
         let time = handshake_time(&connection);
-        let handshake = self.credentials.shake_hands(&mut connection, Role::Dialer, hello);
+        let handshake = self
+            .credentials
+            .shake_hands(&mut connection, Role::Dialer, hello);
         match timeout(time, handshake).await.map_err(|_| NO_ANSWER)? {
             Ok(Greeting::Hello(hello)) => {
                 if let Some(sighting) = self.outside.read(&connection, &hello) {
@@ -90,11 +99,17 @@ impl Connector {
     }
 
     /// Reads the hello of whichever daemon answers, and makes no link.
-    pub async fn visit(&self, endpoints: &[Endpoint], approach: Approach) -> Result<(Connection, Hello), String> {
+    pub async fn visit(
+        &self,
+        endpoints: &[Endpoint],
+        approach: Approach,
+    ) -> Result<(Connection, Hello), String> {
         let mut connection = self.transport.dial(endpoints, approach).await?;
         let time = handshake_time(&connection);
         let hello = timeout(time, self.credentials.visit(&mut connection)).await;
-        let hello = hello.map_err(|_| NO_ANSWER)?.map_err(|error| error.to_string())?;
+        let hello = hello
+            .map_err(|_| NO_ANSWER)?
+            .map_err(|error| error.to_string())?;
         Ok((connection, hello))
     }
 
@@ -104,13 +119,21 @@ impl Connector {
         let this = self.clone();
         self.tasks.spawn(debug_span!("dial-back", %to), async move {
             let deliver = async {
-                let (mut connection, hello) = this.visit(&endpoints, Approach::Unsolicited).await.ok()?;
-                let address = connection.endpoint().filter(|_| hello.peer.id == to && hello.role.is_some())?;
-                handshake::deliver(&mut connection, DialBack { nonce, address }).await.ok()
+                let (mut connection, hello) =
+                    this.visit(&endpoints, Approach::Unsolicited).await.ok()?;
+                let address = connection
+                    .endpoint()
+                    .filter(|_| hello.peer.id == to && hello.role.is_some())?;
+                handshake::deliver(&mut connection, DialBack { nonce, address })
+                    .await
+                    .ok()
             };
             let event = match timeout(MAX_DIAL_TIME, deliver).await {
                 Ok(Some(())) => Event::DialBackDelivered { dial },
-                _ => Event::DialFailed { dial, failure: DialFailure::Unreachable },
+                _ => Event::DialFailed {
+                    dial,
+                    failure: DialFailure::Unreachable,
+                },
             };
             this.links.report(event).await;
         });
@@ -133,17 +156,28 @@ impl Connector {
             debug_span!("link", from = %connection.address),
             async move {
                 let time = handshake_time(&connection).min(MAX_DIAL_TIME);
-                let hello = Hello { observed: connection.endpoint(), ..sent.clone().into() };
-                let handshake = Box::pin(this.credentials.shake_hands(&mut connection, Role::Listener, hello));
+                let hello = Hello {
+                    observed: connection.endpoint(),
+                    ..sent.clone().into()
+                };
+                let handshake = Box::pin(this.credentials.shake_hands(
+                    &mut connection,
+                    Role::Listener,
+                    hello,
+                ));
                 let outcome = tokio::select! {
                     outcome = timeout(time, handshake) => outcome,
                     _ = displaced => return this.links.journal.metrics.rejected(Rejected::Crowded),
                 };
                 match outcome {
-                    Ok(Ok(Greeting::Hello(received))) => this.run(connection, sent, received, None).await,
+                    Ok(Ok(Greeting::Hello(received))) => {
+                        this.run(connection, sent, received, None).await
+                    }
                     Ok(Ok(Greeting::DialBack(DialBack { nonce, address }))) => {
                         let address = address.to_address();
-                        this.links.report(Event::DialedBack { nonce, address }).await
+                        this.links
+                            .report(Event::DialedBack { nonce, address })
+                            .await
                     }
                     Ok(Err(error)) => this.links.journal.turned_away(&connection.address, &error),
                     Err(_) => this.links.journal.metrics.rejected(Rejected::Silent),
@@ -152,7 +186,13 @@ impl Connector {
         );
     }
 
-    async fn run(&self, connection: Connection, sent: host::Hello, received: Hello, dial: Option<DialId>) {
+    async fn run(
+        &self,
+        connection: Connection,
+        sent: host::Hello,
+        received: Hello,
+        dial: Option<DialId>,
+    ) {
         let peer = connection.peer();
         let moved = async {
             match peer {
@@ -160,6 +200,8 @@ impl Connector {
                 None => std::future::pending().await,
             }
         };
-        self.links.run(connection, sent, received, dial, moved).await;
+        self.links
+            .run(connection, sent, received, dial, moved)
+            .await;
     }
 }

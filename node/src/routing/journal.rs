@@ -68,7 +68,9 @@ impl Journal {
         let Some(address) = endpoints.first().map(Endpoint::to_string) else {
             return;
         };
-        let Snapshot { state, unreached, .. } = *self.snapshot.borrow();
+        let Snapshot {
+            state, unreached, ..
+        } = *self.snapshot.borrow();
         if state != State::Joining && unreached == 0 {
             return debug!("cannot link with {address}: {reason}");
         }
@@ -78,10 +80,15 @@ impl Journal {
     /// Remembers why there is no link with `peer`, and logs it unless it is the same as last time.
     fn obstacle(&self, peer: String, reason: &str) {
         let mut obstacles = self.obstacles.lock();
-        if obstacles.iter().any(|known| known.0 == peer && known.1 == reason) {
+        if obstacles
+            .iter()
+            .any(|known| known.0 == peer && known.1 == reason)
+        {
             return;
         }
-        self.warnings.warn(format_args!("cannot link with {peer}: {reason}; still trying"));
+        self.warnings.warn(format_args!(
+            "cannot link with {peer}: {reason}; still trying"
+        ));
         obstacles.retain(|known| known.0 != peer);
         obstacles.insert(0, (peer, reason.to_owned()));
         obstacles.truncate(4 * MAX_BOOTSTRAP);
@@ -148,7 +155,8 @@ impl Journal {
             host::Note::LeafDetached(node) => info!(%node, "no longer a leaf of this node"),
             host::Note::LeafTurnedAway(node) => {
                 self.metrics.rejected(Rejected::Crowded);
-                self.warnings.warn(format_args!("turned away the leaf {node}: {}", full()));
+                self.warnings
+                    .warn(format_args!("turned away the leaf {node}: {}", full()));
             }
             host::Note::MemberFull(node) => self.obstacle(format!("the member {node}"), &full()),
             host::Note::BypassOpened(node) => {

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use laslin_overlay::limits::FAST_ROUND_TRIP;
 use laslin_overlay::host::{self, Event};
+use laslin_overlay::limits::FAST_ROUND_TRIP;
 use laslin_overlay::{DialId, Id, LinkId, Peer};
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, watch};

@@ -29,7 +29,9 @@ pub async fn ask(connector: &Connector, member: &Peer) -> Result<(Sighting, Sock
     }
     let (connection, hello) = connector.visit(&endpoints, Approach::AtOnce).await?;
     let sighting = connector.outside.read(&connection, &hello);
-    sighting.zip(connection.peer()).ok_or_else(|| "it does not say what it sees".into())
+    sighting
+        .zip(connection.peer())
+        .ok_or_else(|| "it does not say what it sees".into())
 }
 
 /// Runs for as long as the node does. It sends nothing unless the host is behind NAT.
@@ -38,7 +40,9 @@ pub async fn keep(connector: &Connector, mut snapshot: watch::Receiver<Snapshot>
     let mut sighting = outside.sighting.subscribe();
     let mut gap = MAPPING_CHECKS.0;
     while connector.transport.bound.iter().any(Endpoint::is_quic) {
-        let _ = sighting.wait_for(|it| it.is_some_and(|it| it.translated)).await;
+        let _ = sighting
+            .wait_for(|it| it.is_some_and(|it| it.translated))
+            .await;
         let members: Vec<Peer> = match snapshot.wait_for(|now| !now.neighbors.is_empty()).await {
             Ok(now) => {
                 let chosen = now.neighbors.sample(&mut rand::rng(), MEMBERS_ASKED);
@@ -50,7 +54,10 @@ pub async fn keep(connector: &Connector, mut snapshot: watch::Receiver<Snapshot>
         futures::FutureExt::now_or_never(outside.doubt.notified());
         let witness = check(connector, &members).await;
         gap = witness.map_or((gap * 2).min(MAPPING_CHECKS.1), |_| MAPPING_CHECKS.0);
-        let (soonest, latest) = (Instant::now() + MAPPING_CHECKS.0, witness.map_or(gap, |_| MAPPING_CHECKS.1));
+        let (soonest, latest) = (
+            Instant::now() + MAPPING_CHECKS.0,
+            witness.map_or(gap, |_| MAPPING_CHECKS.1),
+        );
         let refresh = async {
             loop {
                 sleep(MAPPING_REFRESH).await;

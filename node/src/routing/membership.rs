@@ -26,7 +26,11 @@ pub struct Membership {
 impl Membership {
     /// Wires `host` to the network.
     pub fn new(host: Host, snapshot: watch::Sender<Snapshot>, connector: Arc<Connector>) -> Self {
-        Self { host, snapshot, connector }
+        Self {
+            host,
+            snapshot,
+            connector,
+        }
     }
 
     /// Runs until the node has left, or is refused.
@@ -105,7 +109,12 @@ impl Membership {
                 Action::Punch { dial, addresses } => {
                     connector.dial(dial, &addresses, Approach::AtOnce, self.host.hello());
                 }
-                Action::DialBack { dial, to, addresses, nonce } => connector.dial_back(dial, to, &addresses, nonce),
+                Action::DialBack {
+                    dial,
+                    to,
+                    addresses,
+                    nonce,
+                } => connector.dial_back(dial, to, &addresses, nonce),
                 Action::Send { link, message } => {
                     if let Some(link) = router.link(link) {
                         link.outbox.send(Frame::Control(message));
@@ -131,14 +140,16 @@ impl Membership {
                 _ => {}
             }
         }
-        self.snapshot.send_if_modified(|snapshot| snapshot.update(&self.host, leaves_changed));
+        self.snapshot
+            .send_if_modified(|snapshot| snapshot.update(&self.host, leaves_changed));
         stop
     }
 
     fn read_round_trip(&mut self, id: LinkId) {
         let router = &self.connector.links.router;
         if let Some(link) = router.link(id) {
-            self.host.set_round_trip(router.now(), id, link.slow_round_trip());
+            self.host
+                .set_round_trip(router.now(), id, link.slow_round_trip());
         }
     }
 }

@@ -72,7 +72,10 @@ impl Outside {
 
     /// What the `hello` on a connection that we dialed says of us, if a member said it.
     pub fn read(&self, connection: &Connection, hello: &Hello) -> Option<Sighting> {
-        let observed = hello.observed.as_ref().filter(|_| hello.role == Some(Role::Member))?;
+        let observed = hello
+            .observed
+            .as_ref()
+            .filter(|_| hello.role == Some(Role::Member))?;
         let (seen, peer) = (observed.socket()?, connection.peer()?);
         Some(Sighting {
             ip: seen.ip(),
@@ -99,9 +102,14 @@ impl Outside {
         let guesses = sighting.translated && (role == Role::Leaf || !self.advertised_by_hand);
         // A router that forwards a port usually keeps its number, and most keep that of a UDP socket.
         let outside = |quic: bool| {
-            let listeners = self.transport.bound.iter().filter(|it| it.is_quic() == quic);
+            let listeners = self
+                .transport
+                .bound
+                .iter()
+                .filter(|it| it.is_quic() == quic);
             let mut sockets = listeners.filter_map(Endpoint::socket);
-            let local = sockets.find(|it| it.ip() == sighting.source || it.ip().is_unspecified())?;
+            let local =
+                sockets.find(|it| it.ip() == sighting.source || it.ip().is_unspecified())?;
             let port = sighting.quic_port.filter(|_| quic).unwrap_or(local.port());
             let endpoint = Endpoint::at(SocketAddr::new(sighting.ip, port), quic);
             Some(endpoint.with_key(Some(self.key)).to_address())

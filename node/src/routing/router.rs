@@ -125,7 +125,9 @@ impl Router {
         }
         let (link, via) = match hop {
             Hop::Forward { link, via } => (self.link(link), via),
-            Hop::DeadEnd { settled_at: Some(time) } => return self.dead_end(&packet, time <= self.now()),
+            Hop::DeadEnd {
+                settled_at: Some(time),
+            } => return self.dead_end(&packet, time <= self.now()),
             _ => (None, None),
         };
         // A link that the table still names has only just died.
@@ -199,7 +201,9 @@ impl Router {
                 let description = self.snapshot.borrow().description();
                 // A long list of leaves counts as many answers, so that a flood of questions earns
                 // no more bytes from a full member than from another.
-                self.answers.lock().spend(description.leaves.len() as u32 / 16);
+                self.answers
+                    .lock()
+                    .spend(description.leaves.len() as u32 / 16);
                 self.answer(
                     packet.source,
                     Notice::Described {

@@ -73,7 +73,11 @@ impl Snapshot {
 
     /// Whether `link` is a neighbor's, a leaf's or a shortcut.
     pub fn carries_traffic(&self, link: LinkId) -> bool {
-        let mut held = self.neighbors.iter().chain(&self.shortcuts).chain(&*self.leaves);
+        let mut held = self
+            .neighbors
+            .iter()
+            .chain(&self.shortcuts)
+            .chain(&*self.leaves);
         held.any(|(held, _)| *held == link)
     }
 
@@ -93,7 +97,8 @@ impl Snapshot {
         let id = |(_, peer): &(LinkId, Peer)| peer.id;
         let is_leaf = !self.role.is_member();
         let shortcuts = self.shortcuts.iter();
-        let to_members = (shortcuts.clone()).filter(|(link, _)| self.member_shortcuts.contains(link));
+        let to_members =
+            (shortcuts.clone()).filter(|(link, _)| self.member_shortcuts.contains(link));
         Description {
             height: self.me.height,
             neighbors: self.neighbors.iter().map(brief).collect(),

@@ -100,7 +100,7 @@ impl Findings {
                 answered: true,
                 members: ids(&own.neighbors),
                 shortcuts: own.leaf_shortcuts.clone(),
-bypasses: ids(&own.bypasses),
+                bypasses: ids(&own.bypasses),
             };
             self.leaves.insert(id, leaf);
         } else {
@@ -110,13 +110,18 @@ bypasses: ids(&own.bypasses),
                 answered: true,
                 neighbors: ids(&own.neighbors),
                 shortcuts: ids(&own.shortcuts),
-bypasses: ids(&own.bypasses),
+                bypasses: ids(&own.bypasses),
             };
             self.members.insert(id, member);
         }
         self.joining.extend(own.is_joining.then_some(id));
         self.cut_off.extend(own.is_cut_off.then_some(id));
-        for &(member, height) in own.neighbors.iter().chain(&own.shortcuts).chain(&own.bypasses) {
+        for &(member, height) in own
+            .neighbors
+            .iter()
+            .chain(&own.shortcuts)
+            .chain(&own.bypasses)
+        {
             self.name_member(member, height);
         }
         for &leaf in own.leaves.iter().filter(|_| !own.is_leaf) {
@@ -132,7 +137,7 @@ bypasses: ids(&own.bypasses),
                 answered: false,
                 neighbors: Vec::new(),
                 shortcuts: Vec::new(),
-bypasses: Vec::new(),
+                bypasses: Vec::new(),
             };
             self.members.insert(id, member);
         }
@@ -145,7 +150,7 @@ bypasses: Vec::new(),
                 answered: false,
                 members: Vec::new(),
                 shortcuts: Vec::new(),
-bypasses: Vec::new(),
+                bypasses: Vec::new(),
             };
             self.leaves.insert(id, leaf);
         }
@@ -272,7 +277,7 @@ mod tests {
             height,
             neighbors: neighbors.iter().map(link).collect(),
             shortcuts: Vec::new(),
-bypasses: Vec::new(),
+            bypasses: Vec::new(),
             leaves: leaves.map(Id::assigned).collect(),
             leaf_shortcuts: Vec::new(),
             is_leaf,

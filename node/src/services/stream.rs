@@ -40,7 +40,11 @@ impl ByteStream {
     pub(super) fn new(stream: Stream, [meter, inbound_meter]: [TrafficMeter; 2]) -> Self {
         let (peer, Stream { writer, reader, .. }) = (stream.peer(), stream);
         Self {
-            reader: StreamReader { reader, peer, meter: inbound_meter },
+            reader: StreamReader {
+                reader,
+                peer,
+                meter: inbound_meter,
+            },
             writer: StreamWriter {
                 writer,
                 peer,
@@ -75,7 +79,11 @@ impl StreamReader {
         poll_fn(|cx| self.poll_chunk(cx, most)).await
     }
 
-    fn poll_chunk(&mut self, cx: &mut Context<'_>, most: usize) -> Poll<Result<Option<Bytes>, Error>> {
+    fn poll_chunk(
+        &mut self,
+        cx: &mut Context<'_>,
+        most: usize,
+    ) -> Poll<Result<Option<Bytes>, Error>> {
         let chunk = ready!(self.reader.poll_chunk(cx, most))?;
         (self.meter)(self.peer, chunk.as_ref().map_or(0, Bytes::len));
         Poll::Ready(Ok(chunk))

@@ -1,8 +1,8 @@
 //! Link frames, and the packets inside them.
 
 use bytes::{BufMut, Bytes, BytesMut};
-use laslin_overlay::limits::MAX_CONTACTS;
 use laslin_overlay::host::{self, Message, Role, Room};
+use laslin_overlay::limits::MAX_CONTACTS;
 use laslin_overlay::{Id, Peer};
 use laslin_proto::wire as pb;
 use laslin_proto::wire::frame::Kind;
@@ -15,8 +15,8 @@ use prost::encoding::encode_varint;
 use super::codec::{Malformed, ensure, get_id, get_optional_id, put_frame, put_id};
 pub use super::description::Description;
 use super::endpoint::Endpoint;
-use super::{bypasses, leaves};
 use super::overlay::{get_message, get_peer, get_peers, put_message, put_peer, put_peers};
+use super::{bypasses, leaves};
 use crate::limits;
 
 /// One frame of a link. `link.proto` describes each kind.
@@ -119,9 +119,9 @@ impl Frame {
             Some(Kind::Rejection(rejection)) => Self::Rejection(rejection.reason()),
             Some(Kind::Hello(hello)) => Self::Hello(Hello::get(hello)?),
             Some(Kind::Heartbeat(heartbeat)) => Self::Heartbeat(heartbeat),
-            Some(Kind::Control(control)) => {
-                get_message(control)?.map(Message::Overlay).map_or(Self::Unknown, Self::Control)
-            }
+            Some(Kind::Control(control)) => get_message(control)?
+                .map(Message::Overlay)
+                .map_or(Self::Unknown, Self::Control),
             Some(Kind::LeafControl(control)) => {
                 leaves::get_message(control)?.map_or(Self::Unknown, Self::Control)
             }
@@ -130,7 +130,8 @@ impl Frame {
             }
             Some(Kind::DialBack(proof)) => Self::DialBack(DialBack {
                 nonce: proof.nonce,
-                address: Endpoint::from_bytes(&proof.address).ok_or(Malformed("invalid address"))?,
+                address: Endpoint::from_bytes(&proof.address)
+                    .ok_or(Malformed("invalid address"))?,
             }),
             Some(Kind::Packet(packet)) => Self::Packet(Packet {
                 source: get_id(packet.source)?,
@@ -156,9 +157,9 @@ impl Frame {
             Self::Heartbeat(heartbeat) => Some(Kind::Heartbeat(heartbeat)),
             Self::Control(Message::Overlay(message)) => Some(Kind::Control(put_message(&message))),
             Self::Control(message) => Some(match bypasses::put_message(&message) {
- Some(control) => Kind::BypassControl(control),
- None => Kind::LeafControl(leaves::put_message(&message)),
-}),
+                Some(control) => Kind::BypassControl(control),
+                None => Kind::LeafControl(leaves::put_message(&message)),
+            }),
             Self::DialBack(proof) => Some(Kind::DialBack(pb::DialBack {
                 nonce: proof.nonce,
                 address: proof.address.to_bytes(),
@@ -354,7 +355,10 @@ impl Notice {
             Self::Described {
                 number,
                 description,
-            } => (PacketKind::Described, description.put(number).encode_to_vec()),
+            } => (
+                PacketKind::Described,
+                description.put(number).encode_to_vec(),
+            ),
         };
         Packet {
             source,

@@ -46,7 +46,11 @@ fn peer() -> impl Strategy<Value = Peer> {
 /// One message about leaves or bypasses of each kind.
 fn leaf_messages(peer: &Peer, id: Id, number: u64, flag: bool) -> Vec<host::Message> {
     let (some_peer, hops) = (flag.then(|| peer.clone()), number as u32);
-    let test = DialBackRequest { nonce: number, addresses: peer.addresses.clone(), retry: flag };
+    let test = DialBackRequest {
+        nonce: number,
+        addresses: peer.addresses.clone(),
+        retry: flag,
+    };
     let offer = host::Offer {
         peer: peer.clone(),
         leaf: flag,
@@ -55,23 +59,49 @@ fn leaf_messages(peer: &Peer, id: Id, number: u64, flag: bool) -> Vec<host::Mess
         stamp: Duration::from_nanos(number),
     };
     let verdicts = [
-        Verdict::Placed { left: some_peer.clone(), right: Some(peer.clone()) },
-        Verdict::OlderDaemon { beyond: some_peer.clone() },
+        Verdict::Placed {
+            left: some_peer.clone(),
+            right: Some(peer.clone()),
+        },
+        Verdict::OlderDaemon {
+            beyond: some_peer.clone(),
+        },
         Verdict::Full,
         Verdict::Refused(peer.clone()),
     ];
     let bodies = [
-        host::Body::Verdict { leaf: id, run: number, verdict: Verdict::Full },
+        host::Body::Verdict {
+            leaf: id,
+            run: number,
+            verdict: Verdict::Full,
+        },
         host::Body::DialBack(test.clone()),
         host::Body::Offer(offer.clone()),
-        host::Body::OfferReply { offer, willing: flag },
+        host::Body::OfferReply {
+            offer,
+            willing: flag,
+        },
         host::Body::Punch,
     ];
     let via = flag.then_some(id);
-    let routed = |body| host::Message::Routed(Routed { from: id, to: peer.id, via, hops, body });
+    let routed = |body| {
+        host::Message::Routed(Routed {
+            from: id,
+            to: peer.id,
+            via,
+            hops,
+            body,
+        })
+    };
     let others = [
-        host::Message::Attach { claim: Claim::Newcomer, test: Some(test.clone()) },
-        host::Message::Attach { claim: Claim::Established, test: None },
+        host::Message::Attach {
+            claim: Claim::Newcomer,
+            test: Some(test.clone()),
+        },
+        host::Message::Attach {
+            claim: Claim::Established,
+            test: None,
+        },
         host::Message::Introduce(peer.clone()),
         host::Message::Register(Register {
             leaf: peer.clone(),
@@ -84,12 +114,27 @@ fn leaf_messages(peer: &Peer, id: Id, number: u64, flag: bool) -> Vec<host::Mess
         host::Message::AskShortcut,
         host::Message::AcceptShortcut,
         host::Message::Bypass(host::BypassStep::Ask { displace: flag }),
-        host::Message::Bypass(host::BypassStep::Accept { displaced: flag.then(|| peer.clone()) }),
+        host::Message::Bypass(host::BypassStep::Accept {
+            displaced: flag.then(|| peer.clone()),
+        }),
         host::Message::Bypass(host::BypassStep::Close),
-        host::Message::Links(host::LinkList { peers: [id, peer.id].into(), full: flag }),
-        host::Message::Probe(Locate { subject: peer.clone(), via: id, join: false, hops }),
+        host::Message::Links(host::LinkList {
+            peers: [id, peer.id].into(),
+            full: flag,
+        }),
+        host::Message::Probe(Locate {
+            subject: peer.clone(),
+            via: id,
+            join: false,
+            hops,
+        }),
     ];
-    [&verdicts.map(host::Message::Verdict)[..], &bodies.map(routed), &others].concat()
+    [
+        &verdicts.map(host::Message::Verdict)[..],
+        &bodies.map(routed),
+        &others,
+    ]
+    .concat()
 }
 
 /// One frame of each kind.
@@ -187,8 +232,14 @@ fn link_frames() -> impl Strategy<Value = Vec<Frame>> {
         let address: laslin_node::Endpoint = "/ip4/192.0.2.1/udp/9/quic-v1".parse().unwrap();
         let roles = [Role::Member, Role::Leaf, Role::Newcomer, Role::Provisional];
         let others = [
-            Frame::DialBack(DialBack { nonce: number, address: address.clone() }),
-            Frame::Packet(Packet { via: Some(to), ..Packet::session(to, via, 0, Bytes::new()) }),
+            Frame::DialBack(DialBack {
+                nonce: number,
+                address: address.clone(),
+            }),
+            Frame::Packet(Packet {
+                via: Some(to),
+                ..Packet::session(to, via, 0, Bytes::new())
+            }),
             Frame::Proof(bytes.clone().into()),
             Frame::Rejection(Reason::WrongKey),
             Frame::Heartbeat(Heartbeat {
@@ -198,7 +249,7 @@ fn link_frames() -> impl Strategy<Value = Vec<Frame>> {
             }),
             Frame::Unknown,
             Frame::Hello(Hello {
- room: flag.then_some(host::Room::ByDisplacing),
+                room: flag.then_some(host::Room::ByDisplacing),
                 peer,
                 contacts: peers,
                 role: roles.get(hops as usize % 5).copied(),

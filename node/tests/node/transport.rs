@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use futures::{AsyncReadExt, AsyncWriteExt};
-use laslin_node::internal::transport::Approach::InTurn;
 use laslin_node::internal::tls::Tls;
+use laslin_node::internal::transport::Approach::InTurn;
 use laslin_node::internal::transport::{Connection, Transport};
 use laslin_node::internal::{Identity, Tasks};
 use laslin_node::{Endpoint, limits};
@@ -46,7 +46,11 @@ impl Host {
 
     /// Our end and theirs.
     async fn connect(&self, other: &mut Self) -> (Connection, Connection) {
-        let near = self.transport.dial(&[other.address()], InTurn).await.unwrap();
+        let near = self
+            .transport
+            .dial(&[other.address()], InTurn)
+            .await
+            .unwrap();
         (near, within("a link", other.inbound.recv()).await.unwrap())
     }
 
@@ -155,7 +159,11 @@ async fn a_quic_dial_leaves_from_the_listening_port_or_else_from_a_new_one() {
 async fn an_excluded_interface_carries_no_new_link() {
     let (near, far) = (Host::new(ANY_PORT).await, Host::new(ANY_PORT).await);
     near.transport.exclude_interface("lo");
-    let error = near.transport.dial(&[far.address()], InTurn).await.unwrap_err();
+    let error = near
+        .transport
+        .dial(&[far.address()], InTurn)
+        .await
+        .unwrap_err();
     assert!(error.contains("must not use"), "{error}");
     assert!(far.transport.dial(&[near.address()], InTurn).await.is_err());
 }

@@ -67,11 +67,7 @@ impl Lookahead {
 }
 
 /// The ranges on one side. `links` come nearest first, and `place` grows away from `me`.
-fn side<'a>(
-    me: Id,
-    links: impl Iterator<Item = &'a Reach<'a>>,
-    place: fn(Id) -> u128,
-) -> Ranges {
+fn side<'a>(me: Id, links: impl Iterator<Item = &'a Reach<'a>>, place: fn(Id) -> u128) -> Ranges {
     let (mut targets, mut ranges) = (Targets::default(), Ranges::new());
     let mut links = links.peekable();
     let nearest = links.peek().map_or(0, |reach| place(reach.peer));
@@ -162,14 +158,21 @@ mod tests {
                     within.map(|&id| distance(id, to)).min()
                 };
                 let nearer = |reach: &&Reach<'_>| distance(reach.peer, to) < distance(me, to);
-                let on_the_way = |reach: &Reach<'_>| (me.min(to)..=me.max(to)).contains(&reach.peer);
+                let on_the_way =
+                    |reach: &Reach<'_>| (me.min(to)..=me.max(to)).contains(&reach.peer);
                 let chosen = |table: &Lookahead| Some(&links[table.next_hop(to)?.0 as usize]);
 
-                assert_eq!(chosen(&leaf).and_then(gap), links.iter().filter_map(gap).min());
+                assert_eq!(
+                    chosen(&leaf).and_then(gap),
+                    links.iter().filter_map(gap).min()
+                );
                 assert_eq!(chosen(&member).is_some(), links.iter().any(on_the_way));
                 if let Some(reach) = chosen(&member) {
                     assert!(nearer(&reach), "{me} sends {to} to {}", reach.peer);
-                    assert_eq!(gap(reach), links.iter().filter(nearer).filter_map(gap).min());
+                    assert_eq!(
+                        gap(reach),
+                        links.iter().filter(nearer).filter_map(gap).min()
+                    );
                     assert_eq!(reach.peer == to, links.iter().any(|reach| reach.peer == to));
                 }
             }

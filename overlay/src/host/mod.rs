@@ -45,7 +45,10 @@ mod table;
 mod tables;
 
 pub use self::event::{Action, Config, Event, Hello, Note, Observed};
-pub use self::message::{Body, BypassStep, Claim, DialBackRequest, LinkList, Message, Offer, Register, Room, Routed, Verdict};
+pub use self::message::{
+    Body, BypassStep, Claim, DialBackRequest, LinkList, Message, Offer, Register, Room, Routed,
+    Verdict,
+};
 pub use self::role::{Reason, Role, RoleSetting};
 pub use self::state::Host;
 pub use self::table::{Hop, Table};

@@ -67,10 +67,12 @@ impl Table {
         if self.members.is_some() || self.me == Some(destination) {
             return self.next_hop(destination, None);
         }
-        plain(find(&self.shortcuts, destination).or_else(|| match &self.lookahead {
-            Some(lookahead) => lookahead.next_hop(destination),
-            None => self.uplink(destination),
-        }))
+        plain(
+            find(&self.shortcuts, destination).or_else(|| match &self.lookahead {
+                Some(lookahead) => lookahead.next_hop(destination),
+                None => self.uplink(destination),
+            }),
+        )
     }
 
     /// The next hop of a packet that came in on a link. `via` is the carrier that it names.

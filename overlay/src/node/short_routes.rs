@@ -20,7 +20,8 @@ impl Node {
     pub(crate) fn count_received(&mut self, now: Time, report: &[(Id, u64)]) {
         if self.takes_shortcuts() {
             let me = self.me.id;
-            self.flows.count(now, Direction::In, report, |peer| peer != me);
+            self.flows
+                .count(now, Direction::In, report, |peer| peer != me);
         }
     }
 

@@ -1,5 +1,6 @@
 //! Starting hosts, and letting time pass.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rand::RngExt;
@@ -9,7 +10,7 @@ use super::failure::Failure;
 use super::host::{Host, Setup};
 use super::queue::Task;
 use super::world::{NAME, Sim, Stream, address};
-use crate::host::{self, Event, Table};
+use crate::host::{self, Event, Hop, Table};
 use crate::limits::DEFAULT_SHORTCUT_THRESHOLD;
 use crate::{Address, Config, Id, Node, Routes, Time};
 
@@ -209,9 +210,23 @@ impl Sim {
 
     pub(super) fn tick(&mut self) {
         let streams = std::mem::take(&mut self.streams);
-        for group in streams.chunk_by(|a, b| a.from == b.from) {
-            let report = group.iter().map(|stream| (stream.to, stream.rate));
-            self.deliver(group[0].from, Event::Traffic(report.collect()));
+        let mut reports = BTreeMap::<usize, [Vec<(Id, u64)>; 2]>::new();
+        for stream in &streams {
+            reports.entry(stream.from).or_default()[0].push((stream.to, stream.rate));
+            let (path, hop) = self.follow(stream.from, stream.to);
+            let arrives = hop == Hop::Here && self.hosts[stream.from].is_awake();
+            if let Some(&to) = path
+                .last()
+                .filter(|&&to| arrives && self.hosts[to].whole().is_some())
+            {
+                reports.entry(to).or_default()[1].push((self.id(stream.from), stream.rate));
+            }
+        }
+        for (host, [sent, received]) in reports {
+            if !received.is_empty() {
+                self.deliver(host, Event::Received(received));
+            }
+            self.deliver(host, Event::Traffic(sent));
         }
         self.ticking = false;
         if !streams.is_empty() {

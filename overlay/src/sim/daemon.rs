@@ -47,6 +47,7 @@ impl Daemon {
                 peer: node.me().clone(),
                 contacts: node.contact_sample(),
                 role: None,
+                room: None,
             },
             Self::Host(host) => host.hello(),
         }
@@ -66,12 +67,12 @@ impl Daemon {
         }
     }
 
-    /// How many links lead to neighbors and leaves, and how many are shortcuts.
+    /// How many links lead to neighbors and leaves or are bypasses, and how many are shortcuts.
     pub fn link_counts(&self) -> (usize, usize) {
         match self {
             Self::Node(node) => (node.neighbors().count(), node.shortcuts().count()),
             Self::Host(host) => (
-                host.neighbors().len() + host.leaves().count(),
+                host.neighbors().len() + host.leaves().count() + host.bypass_links(),
                 host.shortcuts().len(),
             ),
         }

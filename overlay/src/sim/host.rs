@@ -1,9 +1,11 @@
 //! A simulated machine.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::daemon::Daemon;
 use super::lan::Lan;
+use super::regions::Region;
 use crate::host::{Event, RoleSetting, Table};
 use crate::{Id, LinkId, Node, Peer, Routes, Stop, Time};
 
@@ -81,6 +83,9 @@ pub struct Host {
     /// from.
     pub(super) uses_name: bool,
     pub(super) side: bool,
+    pub(super) region: Option<Region>,
+    /// What it tells its peers in place of its links.
+    pub(super) false_links: Option<Arc<[Id]>>,
     pub(super) lan: Option<Lan>,
     /// Its router passes on every dial to its outside address.
     pub(super) forwarded: bool,
@@ -113,6 +118,8 @@ impl Host {
             line: Line::default(),
             uses_name: false,
             side: false,
+            region: None,
+            false_links: None,
             lan: None,
             forwarded: false,
             holes: Vec::new(),

@@ -33,7 +33,7 @@ impl Sim {
         } else {
             near.queue.mul_f64(self.random.random())
         };
-        (near.round_trip + far.round_trip) / 2 + queued
+        (near.round_trip + far.round_trip + self.distance(from, to)) / 2 + queued
     }
 
     pub(super) fn line_round_trip(&mut self, a: usize, b: usize) -> Duration {

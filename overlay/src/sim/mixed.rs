@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::failure::Failure;
 use super::host::Line;
 use super::world::{Sim, Stream};
+use crate::host::RoleSetting;
 use crate::{Note, Offense, State};
 
 /// Hosts below this index serve as bootstrap peers, so they keep their addresses and come back.
@@ -26,7 +27,31 @@ const QUIET_RATE: u64 = 10;
 ///
 /// Returns the time from the last fault to the exact overlay.
 pub fn mixed_faults(sim: &mut Sim, nodes: usize, shortcuts: usize) -> Result<Duration, Failure> {
-    play(sim, nodes, shortcuts, false)
+    play(sim, nodes, false, |sim, bootstrap| {
+        add_host(sim, bootstrap, shortcuts)
+    })
+}
+
+/// Like [`mixed_faults`], for whole hosts, which fill their free slots with bypasses. Some seeds mix
+/// them with older daemons, and some have slow lines. The bypasses must be sound in the end.
+pub fn mixed_faults_with_bypasses(
+    sim: &mut Sim,
+    nodes: usize,
+    slots: usize,
+) -> Result<Duration, Failure> {
+    let (older, slow) = (sim.draw(3), sim.draw(4) == 0);
+    sim.resumes_links = slow;
+    let healing = play(sim, nodes, slow, |sim, bootstrap| {
+        let host = add_host(sim, bootstrap, slots);
+        let role = (sim.draw(4) >= older).then_some(RoleSetting::Member);
+        sim.set_role(host, role);
+        host
+    })?;
+    // A shortcut may be opening or closing at any one moment.
+    sim.run_until(QUIET, |sim| {
+        sim.check_bypasses().and_then(|()| sim.check_lookahead())
+    })?;
+    Ok(healing)
 }
 
 /// Like [`mixed_faults`], but a share of the hosts have slow lines to the end, with round trips of up to
@@ -37,7 +62,9 @@ pub fn mixed_faults_on_slow_lines(
     shortcuts: usize,
 ) -> Result<Duration, Failure> {
     sim.resumes_links = true;
-    play(sim, nodes, shortcuts, true)
+    play(sim, nodes, true, |sim, bootstrap| {
+        add_host(sim, bootstrap, shortcuts)
+    })
 }
 
 fn draw_lines(sim: &mut Sim) {
@@ -54,11 +81,16 @@ fn draw_lines(sim: &mut Sim) {
     }
 }
 
-fn play(sim: &mut Sim, nodes: usize, shortcuts: usize, slow: bool) -> Result<Duration, Failure> {
+fn play(
+    sim: &mut Sim,
+    nodes: usize,
+    slow: bool,
+    add: impl Fn(&mut Sim, &[usize]) -> usize,
+) -> Result<Duration, Failure> {
     let slowdown = if slow { SLOWDOWN } else { 1 };
     let bootstrap: Vec<usize> = (0..1 + sim.draw(BOOTSTRAP_HOSTS)).collect();
     for _ in 0..nodes.max(BOOTSTRAP_HOSTS + 1) {
-        add_host(sim, &bootstrap, shortcuts);
+        add(sim, &bootstrap);
     }
     if slow {
         draw_lines(sim);
@@ -72,7 +104,7 @@ fn play(sim: &mut Sim, nodes: usize, shortcuts: usize, slow: bool) -> Result<Dur
     for _ in 0..FAULTS {
         let pause = sim.between(0, longest_pause);
         sim.run(pause * slowdown);
-        inject_fault(sim, |sim| add_host(sim, &bootstrap, shortcuts));
+        inject_fault(sim, |sim| add(sim, &bootstrap));
     }
 
     let end_of_faults = sim.now;

@@ -31,6 +31,7 @@
 //! assert_eq!(sim.path(1, 2), Some(vec![1, 0, 2]));
 //! ```
 
+mod bypass_oracle;
 mod control;
 mod daemon;
 mod dials;
@@ -45,6 +46,8 @@ mod nat_faults;
 mod network;
 mod oracle;
 mod queue;
+mod regions;
+mod route_figures;
 mod routers;
 mod scale;
 mod upheavals;
@@ -54,8 +57,10 @@ mod world;
 pub use self::failure::Failure;
 pub use self::host::{Counts, Host, Line, Setup};
 pub use self::lan::{Lan, Nat};
-pub use self::mixed::{mixed_faults, mixed_faults_on_slow_lines};
+pub use self::mixed::{mixed_faults, mixed_faults_on_slow_lines, mixed_faults_with_bypasses};
 pub use self::nat_faults::mixed_faults_behind_nat;
+pub use self::regions::Region;
+pub use self::route_figures::RouteFigures;
 pub use self::scale::{Figures, figures};
 pub use self::upheavals::Upheaval;
 pub use self::world::{Sim, Stream};

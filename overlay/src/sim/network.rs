@@ -157,7 +157,10 @@ impl Sim {
         }
     }
 
-    fn send(&mut self, host: usize, link: LinkId, message: Message) {
+    fn send(&mut self, host: usize, link: LinkId, mut message: Message) {
+        if let (Message::Links(list), Some(ids)) = (&mut message, &self.hosts[host].false_links) {
+            list.peers = ids.clone();
+        }
         if let Message::Overlay(
             crate::Message::View(crate::View { neighbors, .. })
             | crate::Message::DeleteNode { neighbors },

@@ -11,7 +11,7 @@ use super::wire::Wire;
 use crate::pacing::Random;
 use crate::{Address, Id, Note, Time};
 
-/// A steady stream of data, reported to its source once a second.
+/// A steady stream of data, reported to its source, and to a whole host that it reaches, once a second.
 #[derive(Clone, Copy, Debug)]
 pub struct Stream {
     /// The sending host.

@@ -1,8 +1,10 @@
 //! The protocol's behavior, in the simulator and against scripted peers.
 
+mod bypasses;
 mod dead_ends;
 mod duplicates;
 mod first_host;
+mod flows;
 mod healing;
 mod membership;
 mod outages;

@@ -133,7 +133,12 @@ fn traffic_to_an_outsider_is_planned_up_to_the_last_member_on_its_way() {
 
 #[test]
 fn the_traffic_of_leaves_runs_between_the_members_that_carry_it() {
-    let leaves = [(5, vec![10]), (15, vec![10, 20]), (35, vec![30, 40]), (36, vec![10])];
+    let leaves = [
+        (5, vec![10]),
+        (15, vec![10, 20]),
+        (35, vec![30, 40]),
+        (36, vec![10]),
+    ];
     let leaves = leaves.map(|(leaf, members)| (id(leaf), members.into_iter().map(id).collect()));
     let line = Line::new([10, 20, 30, 40].map(id).into(), leaves.into());
     for (from, to, stretches) in [
@@ -159,7 +164,9 @@ fn a_plan_lifts_the_members_of_busy_leaves_and_gives_leaves_no_height() {
         planner.report_leaf(secs(0), id(leaf), members.map(id).into(), row, LIFETIME)
     };
     for member in (10..=80).step_by(10) {
-        planner.report(secs(0), id(member), 1, vec![], LIFETIME).unwrap();
+        planner
+            .report(secs(0), id(member), 1, vec![], LIFETIME)
+            .unwrap();
     }
     report(&mut planner, 15, [10, 20], vec![(id(75), 1000.0)]).unwrap();
     report(&mut planner, 75, [70, 80], vec![]).unwrap();

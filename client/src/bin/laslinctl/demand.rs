@@ -61,7 +61,10 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
 fn between_members(weights: &Weights, topology: Topology) -> Weights {
     let members = topology.nodes.iter().map(|node| node.id).collect();
     let leaves = topology.leaves.into_iter();
-    let line = Line::new(members, leaves.map(|leaf| (leaf.id, leaf.members)).collect());
+    let line = Line::new(
+        members,
+        leaves.map(|leaf| (leaf.id, leaf.members)).collect(),
+    );
     let mut carried = Weights::new();
     for (&(src, dst), weight) in weights {
         for (from, to) in line.stretches(src, dst) {

@@ -47,7 +47,8 @@ impl Stranger {
     async fn connect(&self, daemon: &Daemon) -> Connection {
         within(
             "a connection",
-            self.transport.dial(&[daemon.address.parse().unwrap()], Approach::InTurn),
+            self.transport
+                .dial(&[daemon.address.parse().unwrap()], Approach::InTurn),
         )
         .await
         .unwrap()
@@ -56,7 +57,14 @@ impl Stranger {
     /// A link after the hellos.
     async fn link(&self, daemon: &Daemon, peer: Peer) -> Connection {
         let mut connection = self.connect(daemon).await;
-        let hello = Hello { peer, contacts: Vec::new(), role: None, room: None, resumes: true, observed: None };
+        let hello = Hello {
+            peer,
+            contacts: Vec::new(),
+            role: None,
+            room: None,
+            resumes: true,
+            observed: None,
+        };
         within(
             "a hello",
             self.credentials

@@ -100,8 +100,7 @@ async fn read_batches(
                 data,
             };
             (context.inbound_meter)(from, bytes);
-            (context.metrics.messages_received)
-                .inc_by(inbox.accept(batch, channel.clone(), room));
+            (context.metrics.messages_received).inc_by(inbox.accept(batch, channel.clone(), room));
         }
         first = end;
         carried.send_replace(end);

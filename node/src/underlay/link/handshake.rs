@@ -79,7 +79,9 @@ impl Credentials {
         let me = hello.peer.clone();
         write_frame(&mut connection.stream, Frame::Hello(hello)).await?;
         let hello = match next_frame(connection).await? {
-            Frame::DialBack(proof) if role == Role::Listener => return Ok(Greeting::DialBack(proof)),
+            Frame::DialBack(proof) if role == Role::Listener => {
+                return Ok(Greeting::DialBack(proof));
+            }
             frame => expect_hello(frame)?,
         };
         let peer = &hello.peer;

@@ -56,8 +56,10 @@ impl Dialer {
                 .resolve(endpoint)
                 .await
                 .map_err(|error| io::Error::other(format!("the name does not resolve: {error}")))?;
-            self.race(&resolved, approach, |endpoint| self.dial_ip(endpoint, approach))
-                .await
+            self.race(&resolved, approach, |endpoint| {
+                self.dial_ip(endpoint, approach)
+            })
+            .await
         })
         .await
     }
@@ -94,7 +96,9 @@ impl Dialer {
         }
         let (connection, since) = ourselves.ok_or(failure)?;
         match Endpoint::from_multiaddr(&connection.address) {
-            Some(endpoint) if since.elapsed() > STILL_FRESH => self.dial_ip(&endpoint, approach).await,
+            Some(endpoint) if since.elapsed() > STILL_FRESH => {
+                self.dial_ip(&endpoint, approach).await
+            }
             _ => Ok(connection),
         }
     }
@@ -143,7 +147,12 @@ impl Dialer {
         outcome
     }
 
-    async fn connect(&self, endpoint: &Endpoint, approach: Approach, mut patience: Patience) -> io::Result<Connection> {
+    async fn connect(
+        &self,
+        endpoint: &Endpoint,
+        approach: Approach,
+        mut patience: Patience,
+    ) -> io::Result<Connection> {
         let peer = endpoint.socket().ok_or(io::ErrorKind::InvalidInput)?;
         let source = source_toward(peer)?;
         if self.interfaces.borrow().is_excluded(source) {

@@ -87,7 +87,11 @@ impl Transport {
         }
 
         let (publish, addresses) = watch::channel(advertised(&bound, &host.borrow()));
-        spawn_until(&stop, tasks, advertise(bound.clone(), host.clone(), publish));
+        spawn_until(
+            &stop,
+            tasks,
+            advertise(bound.clone(), host.clone(), publish),
+        );
         let dialer = Arc::new(Dialer {
             upgrade,
             quic,
@@ -108,8 +112,16 @@ impl Transport {
 
     /// The first of `endpoints` to answer, or why the last one did not. It needs no timeout around
     /// it. An answer with our own key is returned only if no other comes.
-    pub async fn dial(&self, endpoints: &[Endpoint], approach: Approach) -> Result<Connection, String> {
-        let outcome = timeout(limits::HANDSHAKE_TIMEOUT, self.dialer.dial(endpoints, approach)).await;
+    pub async fn dial(
+        &self,
+        endpoints: &[Endpoint],
+        approach: Approach,
+    ) -> Result<Connection, String> {
+        let outcome = timeout(
+            limits::HANDSHAKE_TIMEOUT,
+            self.dialer.dial(endpoints, approach),
+        )
+        .await;
         let outcome = outcome.unwrap_or_else(|_| Err(no_answer()));
         outcome.map_err(|error| crate::text::printable(&error.to_string()))
     }

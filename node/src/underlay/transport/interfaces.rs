@@ -192,17 +192,28 @@ mod tests {
         let local = |ip: &str, name: &str| Local {
             ip: ip.parse().unwrap(),
             prefix: 24,
-            interface: Interface { name: name.into(), kind: Kind::Physical, mtu: 1500 },
+            interface: Interface {
+                name: name.into(),
+                kind: Kind::Physical,
+                mtu: 1500,
+            },
         };
-        let [used, beside, cable, gone] =
-            [("192.0.2.1", "wlan0"), ("192.0.2.2", "wlan0"), ("198.51.100.1", "eth0"), ("192.0.2.9", "wlan0")]
-                .map(|(ip, name)| local(ip, name));
+        let [used, beside, cable, gone] = [
+            ("192.0.2.1", "wlan0"),
+            ("192.0.2.2", "wlan0"),
+            ("198.51.100.1", "eth0"),
+            ("192.0.2.9", "wlan0"),
+        ]
+        .map(|(ip, name)| local(ip, name));
         let host = Interfaces {
             addresses: vec![used.clone(), beside.clone(), cable.clone()],
             ..Default::default()
         };
         let sources = [Some(used.ip), Some(beside.ip), None, Some(cable.ip)];
-        assert_eq!(sources.map(|source| host.has_left(&used, source)), [false, false, false, true]);
+        assert_eq!(
+            sources.map(|source| host.has_left(&used, source)),
+            [false, false, false, true]
+        );
         assert!(host.has_left(&gone, Some(used.ip)));
     }
 

@@ -59,7 +59,9 @@ impl Host {
     }
 
     fn known_members(&self) -> &Contacts {
-        self.node.as_ref().map_or(&self.contacts, |node| node.contact_table())
+        self.node
+            .as_ref()
+            .map_or(&self.contacts, |node| node.contact_table())
     }
 
     fn is_bypass_candidate(&self, peer: &Peer) -> bool {
@@ -82,7 +84,9 @@ impl Host {
         if fellow {
             match &mut self.node {
                 Some(node) => node.hear_of(hello.contacts.clone()),
-                None => self.contacts.hear_of(hello.contacts.clone(), &mut self.random),
+                None => self
+                    .contacts
+                    .hear_of(hello.contacts.clone(), &mut self.random),
             }
         }
         let search = &self.bypasses;

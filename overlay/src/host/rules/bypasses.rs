@@ -25,6 +25,11 @@ impl Host {
         links
     }
 
+    /// How many of its links are bypasses, its own or leaves'.
+    pub fn bypass_links(&self) -> usize {
+        self.bypasses.open().count() + self.bypasses.leaves.len()
+    }
+
     /// The latest record of a link's peer.
     fn record_of(&self, link: LinkId) -> Option<&Peer> {
         match &self.node {
@@ -221,7 +226,9 @@ impl Host {
     fn keeps(&mut self, bypass: Bypass) -> bool {
         let lag = self.links.get(bypass.link).map(|link| link.lag);
         let patience = lag.unwrap_or_default().stretch(GUEST_STAY, SILENCE_LAGS);
-        self.node.as_ref().is_none_or(|node| node.is_spare(bypass.link))
+        self.node
+            .as_ref()
+            .is_none_or(|node| node.is_spare(bypass.link))
             && !self.has_other_link(bypass.peer)
             && bypass.asked.is_none_or(|at| !self.clock.due(at + patience))
     }

@@ -84,7 +84,11 @@ impl Host {
     fn tell_links(&mut self) {
         self.outlook.untold = false;
         let peers = self.outlook.links.iter().map(|&(peer, _)| peer);
-        let most = if self.node.is_some() { MAX_LINK_LIST } else { 0 };
+        let most = if self.node.is_some() {
+            MAX_LINK_LIST
+        } else {
+            0
+        };
         let list = LinkList {
             peers: peers.take(most).collect(),
             full: self.is_full(),
@@ -95,7 +99,11 @@ impl Host {
             let is_leaf = |&link: &LinkId| {
                 (self.links.get(link)).is_some_and(|link| link.usage != Usage::Node)
             };
-            listeners.extend(std::mem::take(&mut self.outlook.told).into_iter().filter(is_leaf));
+            listeners.extend(
+                std::mem::take(&mut self.outlook.told)
+                    .into_iter()
+                    .filter(is_leaf),
+            );
         }
         listeners.extend(self.outlook.links.iter().map(|&(_, link)| link));
         for link in listeners {

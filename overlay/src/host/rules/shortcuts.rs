@@ -12,9 +12,8 @@ use crate::host::tables::dials::Goal;
 use crate::host::tables::links::Usage;
 use crate::host::tables::pairs::Pair;
 use crate::limits::{
-    ASK_SLACK, DIAL_TIMEOUT, FLOW_IDLE, GUEST_STAY, INVITATIONS,
-    MAX_LAN_PEERS, MAX_ROUND_TRIP, NODE_HINT_RESERVE, OFFER_GAPS, OFFERS_AT_ONCE, PUNCH_GAPS,
-    SHORTCUT_REFRESH, SILENCE_LAGS,
+    ASK_SLACK, DIAL_TIMEOUT, FLOW_IDLE, GUEST_STAY, INVITATIONS, MAX_LAN_PEERS, MAX_ROUND_TRIP,
+    NODE_HINT_RESERVE, OFFER_GAPS, OFFERS_AT_ONCE, PUNCH_GAPS, SHORTCUT_REFRESH, SILENCE_LAGS,
 };
 use crate::node::{Direction, Stage, bounded};
 use crate::{Id, LinkId, Peer, State, Time};
@@ -52,8 +51,9 @@ impl Host {
             let pair = self.pairs.get(&flow.peer);
             let introduced = pair.is_some_and(|pair| pair.addresses.is_some());
             let matters = self.flows.matters(flow);
-            let promising =
-                matters && flow.estimated_worth() >= price.of(flow) && pair.is_none_or(|pair| pair.retry.at <= now);
+            let promising = matters
+                && flow.estimated_worth() >= price.of(flow)
+                && pair.is_none_or(|pair| pair.retry.at <= now);
             let due = flow.retry.at <= now || flow.sent > flow.early_retry_rate;
             match flow.stage {
                 Stage::None if due && (promising || !introduced) => candidates.push(at),
@@ -104,8 +104,9 @@ impl Host {
         offer.peer.addresses = bounded(offer.peer.addresses);
         let pair = self.pairs.entry(flow.peer).or_default();
         pair.addresses = Some(offer.peer.addresses.clone());
-        let earned =
-            flow.stage == Stage::None && flow.worth() >= price.of(flow) && pair.retry.at <= self.clock.now;
+        let earned = flow.stage == Stage::None
+            && flow.worth() >= price.of(flow)
+            && pair.retry.at <= self.clock.now;
 
         let site = self.observed.as_ref().map(|observed| &observed.site);
         let same_site = site.is_some() && site == offer.site.as_ref();
@@ -278,8 +279,7 @@ impl Host {
                 })
             }
             Stage::Open(_) => {
-                self.flows.deserves_slot(flow)
-                    && !self.clock.due(flow.active + FLOW_IDLE)
+                self.flows.deserves_slot(flow) && !self.clock.due(flow.active + FLOW_IDLE)
             }
         }
     }

@@ -83,7 +83,8 @@ impl Node {
         let mut link = Link::new(id, peer, purpose, now);
         link.resumed = self.late_peers.take(link.peer.key()) && dial.is_none();
         let resumed = link.resumed;
-        link.routine = !resumed && purpose != Some(Purpose::Hint) && self.probes.is_calm(&link.peer);
+        link.routine =
+            !resumed && purpose != Some(Purpose::Hint) && self.probes.is_calm(&link.peer);
         let duplicate = self.link_to(link.peer.key()).map(|at| &self.links[at]);
         link.admitted =
             purpose == Some(Purpose::Hint) || duplicate.is_some_and(|duplicate| duplicate.admitted);

@@ -4,8 +4,7 @@
 //! both ends find the pair worth a slot, the sender dials and asks.
 
 use crate::limits::{
-    ASK_SLACK, FLOW_IDLE, INVITATIONS, OFFER_GAPS, OFFERS_AT_ONCE,
-    SHORTCUT_REFRESH,
+    ASK_SLACK, FLOW_IDLE, INVITATIONS, OFFER_GAPS, OFFERS_AT_ONCE, SHORTCUT_REFRESH,
 };
 use crate::node::state::Node;
 use crate::node::tables::dials::Target;
@@ -29,14 +28,17 @@ impl Node {
             return;
         }
         let (now, me) = (self.clock.now, self.me.id);
-        self.flows.count(now, Direction::Out, &report, |peer| peer != me);
+        self.flows
+            .count(now, Direction::Out, &report, |peer| peer != me);
 
         let price = self.flows.price();
         let mut candidates = Vec::new();
         for at in 0..self.flows.list.len() {
             let matters = self.flows.matters(&self.flows.list[at]);
             let flow = &mut self.flows.list[at];
-            let due = matters && flow.fresh && (flow.retry.at <= now || flow.sent > flow.early_retry_rate);
+            let due = matters
+                && flow.fresh
+                && (flow.retry.at <= now || flow.sent > flow.early_retry_rate);
             match flow.stage {
                 Stage::Open(_) if due => {
                     flow.retry.gap = SHORTCUT_REFRESH;
@@ -46,7 +48,9 @@ impl Node {
                 Stage::Linking | Stage::Asked(_) if flow.offered_at + SHORTCUT_REFRESH <= now => {
                     self.send_offer(at)
                 }
-                Stage::None if due && flow.estimated_worth() >= price.of(flow) => candidates.push(at),
+                Stage::None if due && flow.estimated_worth() >= price.of(flow) => {
+                    candidates.push(at)
+                }
                 _ => {}
             }
         }
@@ -162,7 +166,8 @@ impl Node {
         let agreed = flow.filter(|&at| {
             let flow = &self.flows.list[at];
             flow.stage != Stage::None
-                || step == ShortcutStep::Ask && flow.worth() >= self.flows.price().of(flow) * ASK_SLACK
+                || step == ShortcutStep::Ask
+                    && flow.worth() >= self.flows.price().of(flow) * ASK_SLACK
         });
         match (step, agreed) {
             (ShortcutStep::Close, Some(at)) => self.end_shortcut(at),

@@ -1,7 +1,9 @@
 //! The traffic between this node and others, and what a shortcut to each would be worth.
 
 use crate::limits::{
-    ASSUMED_SAVING, CLAIM_LIFE, DEFAULT_SHORTCUT_THRESHOLD, DISPLACE_FACTOR, FLOW_IDLE, FLOW_MEMORY, KEEP_FACTOR, KEPT_SHARE, LASTING_FLOW, LASTING_MEMORY, LASTING_PAUSE, MAX_FLOWS, MAX_SHORTCUTS, OFFER_GAPS, SHORTCUT_SHARE,
+    ASSUMED_SAVING, CLAIM_LIFE, DEFAULT_SHORTCUT_THRESHOLD, DISPLACE_FACTOR, FLOW_IDLE,
+    FLOW_MEMORY, KEEP_FACTOR, KEPT_SHARE, LASTING_FLOW, LASTING_MEMORY, LASTING_PAUSE, MAX_FLOWS,
+    MAX_SHORTCUTS, OFFER_GAPS, SHORTCUT_SHARE,
 };
 use crate::pacing::{Backoff, Bucket};
 use crate::{Id, Time};
@@ -73,7 +75,9 @@ impl Flow {
     }
 
     fn extend_burst(&mut self, now: Time) {
-        let burst = self.burst.filter(|&(_, latest)| now <= latest + LASTING_PAUSE);
+        let burst = self
+            .burst
+            .filter(|&(_, latest)| now <= latest + LASTING_PAUSE);
         let first = burst.map_or(now, |(first, _)| first);
         self.burst = Some((first, now));
         if now >= first + LASTING_FLOW && self.lasted.replace(now).is_none() {
@@ -176,7 +180,9 @@ impl Flows {
 
     /// Whether an open shortcut is still worth its slot.
     pub fn deserves_slot(&self, flow: &Flow) -> bool {
-        let claimed = flow.claimed.is_some_and(|at| self.updated < at + CLAIM_LIFE);
+        let claimed = flow
+            .claimed
+            .is_some_and(|at| self.updated < at + CLAIM_LIFE);
         (flow.lasted.is_some() || flow.worth() * KEEP_FACTOR >= self.threshold)
             && (claimed || self.matters(flow))
     }
@@ -232,7 +238,9 @@ impl Flows {
             Some(last_slot) => worths.get(last_slot).copied(),
             None => Some(f64::INFINITY),
         };
-        let usual = self.threshold.max(displaced.unwrap_or(0.0) * DISPLACE_FACTOR);
+        let usual = self
+            .threshold
+            .max(displaced.unwrap_or(0.0) * DISPLACE_FACTOR);
         // Any worth at all earns a free slot, but a flow that saves no hop has none.
         let lasting = displaced.map_or(f64::MIN_POSITIVE, |_| usual);
         Price { usual, lasting }

@@ -194,7 +194,14 @@ async fn read_all(mut receiver: Receiver) -> Result<(), Error> {
 }
 
 fn is_quiet(before: &[Status], after: &[Status]) -> bool {
-    let peers = |status: &Status| -> Vec<Id> { status.shortcuts.iter().chain(&status.bypasses).map(|l| l.id).collect() };
+    let peers = |status: &Status| -> Vec<Id> {
+        status
+            .shortcuts
+            .iter()
+            .chain(&status.bypasses)
+            .map(|l| l.id)
+            .collect()
+    };
     let (mut changed, mut all) = (0, 0);
     for (before, after) in before.iter().zip(after) {
         if before.prediction != after.prediction {

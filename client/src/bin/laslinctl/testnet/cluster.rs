@@ -210,7 +210,10 @@ fn find_daemon() -> Result<PathBuf> {
 /// is not linked to the members beside it.
 fn first_unsettled(nodes: &[Status]) -> Option<Id> {
     let (leaves, members): (Vec<_>, Vec<_>) = nodes.iter().partition(|it| it.role == Role::Leaf);
-    let heights: Vec<_> = members.iter().map(|it| (it.height.to_bits(), it.id)).collect();
+    let heights: Vec<_> = members
+        .iter()
+        .map(|it| (it.height.to_bits(), it.id))
+        .collect();
     let mut expected = vec![BTreeSet::new(); members.len()];
     for (left, right) in laslin_overlay::edges(&heights) {
         expected[left].insert(members[right].id);

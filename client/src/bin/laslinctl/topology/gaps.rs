@@ -61,7 +61,8 @@ fn misshapen(graph: &Graph) -> Option<String> {
         format!("{kind} {}", list(links.iter().map(pair).collect()))
     });
     let faults = faults.collect::<Vec<_>>().join("; ");
-    (!faults.is_empty()).then(|| format!("the links are not those that the heights call for: {faults}"))
+    (!faults.is_empty())
+        .then(|| format!("the links are not those that the heights call for: {faults}"))
 }
 
 fn list(items: Vec<String>) -> String {

@@ -67,7 +67,9 @@ impl Graph {
         }
         let of_members = topology.nodes.iter().map(|node| (node.id, &node.bypasses));
         let of_leaves = topology.leaves.iter().map(|leaf| (leaf.id, &leaf.bypasses));
-        let bypasses = of_members.chain(of_leaves).flat_map(|(id, ends)| ends.iter().map(move |&end| (id, end)));
+        let bypasses = of_members
+            .chain(of_leaves)
+            .flat_map(|(id, ends)| ends.iter().map(move |&end| (id, end)));
         Self {
             joining: topology.joining.clone(),
             cut_off: topology.cut_off.clone(),
@@ -80,7 +82,10 @@ impl Graph {
     /// Adds the bypasses between known nodes that have no other link.
     pub fn with_bypasses(mut self, pairs: impl IntoIterator<Item = (Id, Id)>) -> Self {
         for (a, b) in pairs {
-            let (edge, others) = ((a.min(b), a.max(b)), [&self.links, &self.attachments, &self.shortcuts]);
+            let (edge, others) = (
+                (a.min(b), a.max(b)),
+                [&self.links, &self.attachments, &self.shortcuts],
+            );
             let known = a != b && self.position(a).and(self.position(b)).is_some();
             if known && !others.iter().any(|edges| edges.contains(&edge)) {
                 self.bypasses.insert(edge);

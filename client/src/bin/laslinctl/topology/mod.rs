@@ -110,7 +110,9 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
 
 fn report(graph: &Graph) -> Report {
     let between_members = |edges: &Edges| {
-        let edges = edges.iter().filter(|&&(a, b)| !graph.is_leaf(a) && !graph.is_leaf(b));
+        let edges = edges
+            .iter()
+            .filter(|&&(a, b)| !graph.is_leaf(a) && !graph.is_leaf(b));
         edges.map(|&(a, b)| [Text(a), Text(b)]).collect()
     };
     let nodes = graph.members().map(|node| NodeReport {

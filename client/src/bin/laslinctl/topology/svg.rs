@@ -72,7 +72,13 @@ impl<'a> Svg<'a> {
                 2.0,
                 "6 4",
             ),
-            (!self.graph.bypasses.is_empty(), "bypass", BYPASS, 1.0, "2 3"),
+            (
+                !self.graph.bypasses.is_empty(),
+                "bypass",
+                BYPASS,
+                1.0,
+                "2 3",
+            ),
             (
                 !self.graph.attachments.is_empty(),
                 "leaf's link",
@@ -149,7 +155,11 @@ impl<'a> Svg<'a> {
 
     /// The curve of a link between a leaf and a member, and the y at which it meets the member's bar.
     fn curve(&self, (a, b): (Id, Id)) -> Option<(String, f64)> {
-        let (leaf, member) = if self.graph.is_leaf(a) { (a, b) } else { (b, a) };
+        let (leaf, member) = if self.graph.is_leaf(a) {
+            (a, b)
+        } else {
+            (b, a)
+        };
         let ((x1, base), (x2, top)) = (self.top(leaf)?, self.top(member)?);
         let y = base - Self::arc_depth(x2 - x1).min(0.8 * (base - top));
         let curve = format!("M{x1:.1} {base:.1}Q{x1:.1} {y:.1} {x2:.1} {y:.1}");
@@ -176,7 +186,13 @@ impl<'a> Svg<'a> {
     }
 
     /// Draws `edges` as arcs below the line, with a `stroke` of a color, a width and dashes.
-    fn arcs(&self, f: &mut Formatter<'_>, class: &str, edges: &Edges, stroke: (&str, u32, &str)) -> fmt::Result {
+    fn arcs(
+        &self,
+        f: &mut Formatter<'_>,
+        class: &str,
+        edges: &Edges,
+        stroke: (&str, u32, &str),
+    ) -> fmt::Result {
         let (color, width, dashes) = stroke;
         writeln!(f, r#"<g class="{class}" fill="none">"#)?;
         for &edge in edges {
@@ -282,13 +298,11 @@ impl<'a> Svg<'a> {
             {
                 let climb = arrived.replace(y);
                 let climb = climb.map_or(String::new(), |from| format!("M{x:.1} {from:.1}V{y:.1}"));
-                writeln!(
-                    f,
-                    r#"<path d="{climb}{curve}" fill="none"/>"#
-                )?;
+                writeln!(f, r#"<path d="{climb}{curve}" fill="none"/>"#)?;
                 continue;
             }
-            let is_arc = self.graph.shortcuts.contains(&link) || self.graph.bypasses.contains(&link);
+            let is_arc =
+                self.graph.shortcuts.contains(&link) || self.graph.bypasses.contains(&link);
             let Some((x1, x2, y)) = ends.filter(|_| !is_arc) else {
                 arrived = None;
                 continue;

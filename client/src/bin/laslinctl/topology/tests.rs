@@ -81,7 +81,8 @@ fn links_that_the_heights_do_not_call_for_are_named_in_every_format() {
     assert_eq!(gaps::find(&exact), [""; 0]);
 
     let mut wrong = graph(&[(a, b), (b, c), (c, d), (b, d)]);
-    let gap = "incomplete: the links are not those that the heights call for: missing 1-4; extra 3-5";
+    let gap =
+        "incomplete: the links are not those that the heights call for: missing 1-4; extra 3-5";
     for picture in [
         text::render(&wrong),
         dot::Dot(&wrong).to_string(),
@@ -113,7 +114,16 @@ fn a_bypass_is_drawn_once_in_every_format_and_never_beside_another_link() {
     let graph = graph.with_bypasses([(a, c), (c, a), (a, b), (a, unknown)]);
     assert_eq!(graph.bypasses, [(a, c)].into());
     let text = text::render(&graph);
-    assert!(text.contains("BYPASSES") && text.ends_with("1 bypass"), "{text}");
+    assert!(
+        text.contains("BYPASSES") && text.ends_with("1 bypass"),
+        "{text}"
+    );
     assert!(dot::Dot(&graph).to_string().contains(r#""1" -- "3""#));
-    assert_eq!(Svg::new(&graph).to_string().matches(r#"dasharray="2 3""#).count(), 2);
+    assert_eq!(
+        Svg::new(&graph)
+            .to_string()
+            .matches(r#"dasharray="2 3""#)
+            .count(),
+        2
+    );
 }

@@ -30,7 +30,8 @@ fn members(graph: &Graph) -> String {
     let tallest = graph.members().map(|node| node.height).fold(1.0, f64::max);
     let (neighbors, shortcuts) = (other_ends(&graph.links), other_ends(&graph.shortcuts));
     let bypasses = other_ends(&graph.bypasses);
-    let mut rows = vec![["ID", "HEIGHT", "", "NEIGHBORS", "SHORTCUTS", "BYPASSES"].map(String::from)];
+    let mut rows =
+        vec![["ID", "HEIGHT", "", "NEIGHBORS", "SHORTCUTS", "BYPASSES"].map(String::from)];
     for node in graph.members() {
         let eighths = (node.height / tallest * BAR * 8.0) as usize;
         let full = if node.answered { "█" } else { "░" };
