@@ -83,7 +83,7 @@ async fn a_light_flow_that_lasts_earns_a_shortcut_in_the_place_of_a_bypass() {
     };
     let line = net.overlay((0..12).map(launch)).await;
     filled(&line).await;
-    let typing = Stream::start(&line[0], &line[11], 1, Duration::from_millis(200)).await;
+    let typing = Stream::start(&line[0], &line[11], 1, Duration::from_secs(1)).await;
     for end in [&line[0], &line[11]] {
         let status = end.reaches("a shortcut", |it| it.shortcuts.len() == 1);
         assert!(status.await.bypasses.len() <= 3);

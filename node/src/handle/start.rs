@@ -15,6 +15,7 @@ use super::node::{Handle, Node};
 use crate::identity::Identity;
 use crate::learning::{Advised, Planner, Predictor, Source, Traffic, warn_if_clamped};
 use crate::metrics::Metrics;
+use crate::routing::doctor::Setup;
 use crate::routing::{
     Connector, EVENT_QUEUE, Journal, Links, Membership, Outside, Router, Snapshot,
 };
@@ -210,6 +211,10 @@ impl Bound {
             snapshot,
             journal,
             connector,
+            setup: Setup {
+                bootstrap: settings.bootstrap,
+                advertise: settings.advertise,
+            },
             router,
             sessions,
             services,

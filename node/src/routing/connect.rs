@@ -39,7 +39,7 @@ fn handshake_time(connection: &Connection) -> Duration {
     limits::DIAL_TIMEOUT + 8 * connection.round_trip
 }
 
-const NO_ANSWER: &str = "it does not answer";
+pub const NO_ANSWER: &str = "it does not answer";
 
 impl Connector {
     pub fn dial(
