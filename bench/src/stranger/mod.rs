@@ -41,7 +41,8 @@ pub fn laslin(host: &Host, bin_dir: &Path, crowd: usize) -> Result<Vec<(Metric, 
     for daemon in &daemons {
         wait_until("the links made for joining to close", || {
             let status = daemon.status()?;
-            Ok((status.links as usize == status.neighbors.len()).then_some(()))
+            let kept = status.neighbors.len() + status.bypasses.len();
+            Ok((status.links as usize == kept).then_some(()))
         })?;
     }
     let links = || -> Result<f64> {
@@ -51,7 +52,8 @@ pub fn laslin(host: &Host, bin_dir: &Path, crowd: usize) -> Result<Vec<(Metric, 
     let mut samples = vec![(Metric::RestingConnections, links()?)];
     let (sources, targets) = daemons.split_at(crowd / 2);
     for (index, source) in sources.iter().enumerate() {
-        let neighbors = source.status()?.neighbors;
+        let status = source.status()?;
+        let neighbors = [status.neighbors, status.bypasses].concat();
         let mut candidates = targets.iter().cycle().skip(index).take(targets.len());
         let is_stranger = |target: &&Daemon| neighbors.iter().all(|link| link.id != target.id);
         if let Some(target) = candidates.find(is_stranger) {

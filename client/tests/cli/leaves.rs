@@ -101,7 +101,7 @@ fn every_format_of_topology_shows_the_leaves_from_anywhere() {
     let net = with_leaves(&[]);
     let show = |from, args: &[&str]| net.ctl(from, &["topology"]).args(args).run();
     // A leaf may keep the link to its bootstrap peer for a while.
-    let leaf = |id, members: &[&str]| json!({"id": id, "members": members, "shortcuts": [], "answered": true});
+    let leaf = |id, members: &[&str]| json!({"id": id, "members": members, "shortcuts": [], "bypasses": [], "answered": true});
     let leaves = json!([
         leaf("1", &["2"]),
         leaf("3", &["2", "4"]),

@@ -37,7 +37,12 @@ fn hops_are_measured_by_weight_and_shortcuts_cut_them() {
     );
     assert_eq!(number(line, "mean_links"), 14.0 / 8.0);
     assert_eq!(number(&report, "mean_hops"), 1.0, "{report}");
-    assert_eq!(number(&report, "mean_links"), 20.0 / 8.0);
+    // Node 4 is between the ends of every pair.
+    assert_eq!(number(line, "busiest_share"), 1.0);
+    assert_eq!(number(&report, "busiest_share"), 0.0);
+    let bypasses = number(&report, "mean_bypasses");
+    assert!(bypasses >= 1.0, "{report}");
+    assert_eq!(number(&report, "mean_links") - bypasses, 20.0 / 8.0);
     assert!(number(&report, "delivered") > 0.0 && report["failed"] == 0);
 }
 

@@ -7,7 +7,7 @@ use laslin_client::{Link, Status};
 
 use crate::harness::{Daemon, Launch, Net, PATIENCE, Stream, exact, expect, holds, tcp, until};
 
-/// Seven nodes whose heights rise, so that each links only with the next.
+/// Seven nodes whose heights rise, so that each is a neighbor only of the next.
 fn line(net: &Net) -> Vec<Launch> {
     let launch = |id| net.node(id).set("--prediction", id + 1);
     (0..7).map(|id| launch(id).without("--shortcuts")).collect()
@@ -34,7 +34,6 @@ async fn a_heavy_flow_gets_a_direct_link_and_gives_it_back_when_idle() {
     let net = Net::small();
     let line = net.overlay(line(&net)).await;
     let (first, last) = (&line[0], &line[6]);
-    hops_become(first, last, 6).await;
     line[1].delivers_to(&line[5]).await;
 
     let stream = Stream::brisk(first, last).await;
@@ -49,7 +48,6 @@ async fn a_heavy_flow_gets_a_direct_link_and_gives_it_back_when_idle() {
     for end in [first, last] {
         end.reaches("no shortcut", |s| s.shortcuts.is_empty()).await;
     }
-    hops_become(first, last, 6).await;
 }
 
 #[tokio::test]

@@ -386,6 +386,11 @@ proptest! {
             _ => None,
         });
         assert_every_kind("leaves.proto", "LeafControl", about_leaves);
+        let about_bypasses = frames.iter().filter_map(|frame| match pb::Frame::decode(body(frame)).unwrap().kind? {
+            pb::frame::Kind::BypassControl(control) => Some(control.encode_to_vec().into()),
+            _ => None,
+        });
+        assert_every_kind("bypasses.proto", "BypassControl", about_bypasses);
         assert_every_kind("session.proto", "Open", opens.into_iter().map(|open| open.encode().slice(4..)));
         assert_every_kind("session.proto", "Reply", replies.into_iter().map(|reply| reply.encode(0).slice(4..)));
     }

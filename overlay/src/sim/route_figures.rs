@@ -88,7 +88,7 @@ impl Sim {
             time += path
                 .windows(2)
                 .map(|hop| self.distance(hop[0], hop[1]))
-                .sum();
+                .sum::<Duration>();
             direct += self.distance(from, to);
         }
         let mean = |count: fn(&Host) -> usize| {

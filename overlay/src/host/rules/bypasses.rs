@@ -98,12 +98,13 @@ impl Host {
             (BypassStep::Ask { displace }, None) if usage == Usage::Node => {
                 self.on_member_asks(link, displace)
             }
-            (BypassStep::Accept { displaced }, Some(at)) => {
-                if self.bypasses.list[at].asked.take().is_some() {
-                    self.note(Note::BypassOpened(self.bypasses.list[at].peer));
-                    self.search_again_soon(1);
-                    displaced.iter().for_each(|peer| self.dial_displaced(peer));
-                }
+            (BypassStep::Accept { displaced }, Some(at))
+                if self.bypasses.list[at].asked.is_some() =>
+            {
+                self.bypasses.list[at].asked = None;
+                self.note(Note::BypassOpened(self.bypasses.list[at].peer));
+                self.search_again_soon(1);
+                displaced.iter().for_each(|peer| self.dial_displaced(peer));
             }
             (BypassStep::Close, Some(_)) => self.release(link),
             _ => {}
