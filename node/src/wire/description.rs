@@ -75,3 +75,29 @@ fn get_links(links: Vec<pb::description::Link>) -> Result<Vec<(Id, Height)>, Mal
         .map(|link| Ok((get_id(link.id)?, Height::from_bits(link.height))))
         .collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use prost::Message;
+
+    use super::*;
+
+    #[test]
+    fn a_full_member_fits_one_small_packet_and_a_longer_list_is_refused() {
+        let derived = |n| Id::from_u128(u128::MAX - n).unwrap();
+        let mut full = Description {
+            height: Height::new(1, 0),
+            neighbors: Vec::new(),
+            shortcuts: Vec::new(),
+            leaves: (0..MAX_LEAVES as u128).map(derived).collect(),
+            leaf_shortcuts: Vec::new(),
+            is_leaf: false,
+            is_joining: false,
+            is_cut_off: false,
+        };
+        assert!(full.put(1).encoded_len() < 16_500);
+        assert_eq!(Description::get(full.put(1)).as_ref(), Ok(&full));
+        full.leaves.push(Id::assigned(1));
+        assert!(Description::get(full.put(1)).is_err());
+    }
+}
