@@ -66,7 +66,6 @@ async fn idle_nodes_have_short_paths_and_no_hub_and_keep_them_after_a_crash() {
     let far_end = status.bypasses[0].id;
     let far_end = daemons.iter().find(|it| it.id == far_end).unwrap();
     assert_eq!(leaf.delivers_to(far_end).await, 1);
-    assert_eq!(far_end.delivers_to(&leaf).await, 1);
 
     let topology = leaf.client.topology(PATIENCE).await.unwrap();
     assert!(topology.leaves[0].bypasses.contains(&far_end.id));

@@ -55,8 +55,6 @@ pub struct Table {
     /// The shortcuts that have a leaf at either end. Each carries only packets for its far end.
     pub(super) shortcuts: Arc<[(Id, LinkId)]>,
     pub(super) leaves: Arc<[(Id, LeafRoute)]>,
-    /// The bypasses that leaves have to this member. Each carries only packets for its leaf.
-    pub(super) leaf_bypasses: Arc<[(Id, LinkId)]>,
     /// The best link for each destination, unless the host has no slots and routes as the paper does.
     pub(super) lookahead: Option<Lookahead>,
 }
@@ -83,8 +81,7 @@ impl Table {
         let Some(members) = &self.members else {
             return UNSETTLED;
         };
-        let direct = find(&self.shortcuts, destination);
-        if let Some(link) = direct.or_else(|| find(&self.leaf_bypasses, destination)) {
+        if let Some(link) = find(&self.shortcuts, destination) {
             return plain(Some(link));
         }
         let onward = match &self.lookahead {

@@ -4,8 +4,6 @@
 //! settled fleet every slot is taken. So a host with two free slots may displace a bypass, and then links
 //! to both its ends. That always brings the hosts' counts of free slots nearer each other, so it ends.
 
-use std::sync::Arc;
-
 use crate::host::event::Note;
 use crate::host::message::{BypassStep, Message, Room};
 use crate::host::role::Role;
@@ -155,6 +153,13 @@ impl Host {
         self.send(link, Message::Bypass(BypassStep::Accept { displaced }));
     }
 
+    /// Ends every bypass, because a link from an address that is gone dies in silence.
+    pub(crate) fn end_bypasses(&mut self) {
+        while let Some(&bypass) = self.bypasses.list.last() {
+            self.end_bypass(bypass.link);
+        }
+    }
+
     fn end_bypass(&mut self, link: LinkId) {
         self.send(link, Message::Bypass(BypassStep::Close));
         self.release(link);
@@ -232,15 +237,5 @@ impl Host {
             .is_none_or(|node| node.is_spare(bypass.link))
             && !self.has_other_link(bypass.peer)
             && bypass.asked.is_none_or(|at| !self.clock.due(at + patience))
-    }
-
-    /// Brings the table's bypasses and look-ahead up to date, and says whether that changed it.
-    pub(crate) fn update_short_routes(&mut self) -> bool {
-        let leaves = self.bypasses.leaves.iter().map(|(&id, &link)| (id, link));
-        let changed = !leaves.clone().eq(self.table.leaf_bypasses.iter().copied());
-        if changed {
-            self.table.leaf_bypasses = leaves.collect::<Arc<[_]>>();
-        }
-        self.update_lookahead() || changed
     }
 }

@@ -17,7 +17,8 @@ pub struct Bypass {
 pub struct Bypasses {
     /// Those that take a slot, oldest first.
     pub list: Vec<Bypass>,
-    /// The bypasses that leaves have to this member. They take none of its slots.
+    /// The bypasses that leaves have to this member. They take none of its slots, and it sends no packet
+    /// down them: only a leaf's anchors know that the id is the leaf's, and where it is now.
     pub leaves: BTreeMap<Id, LinkId>,
     /// The number of the latest race.
     pub race: u32,

@@ -127,3 +127,17 @@ fn a_bypass_is_drawn_once_in_every_format_and_never_beside_another_link() {
         2
     );
 }
+
+#[test]
+fn a_lone_node_that_belongs_with_others_is_no_complete_picture() {
+    let mut graph = Graph::from_parts(numbered(&[1.5]), &[], &[], vec![]);
+    assert_eq!(gaps::find(&graph), [""; 0]);
+    (graph.joining, graph.cut_off) = (vec![Id::assigned(1)], vec![Id::assigned(1)]);
+    assert_eq!(
+        gaps::find(&graph),
+        [
+            "1 has not joined",
+            "there are members that 1 once knew and cannot reach"
+        ]
+    );
+}
