@@ -100,7 +100,7 @@ fn ping_and_trace_count_the_links_of_leaves() {
 fn every_format_of_topology_shows_the_leaves_from_anywhere() {
     let net = with_leaves(&[]);
     let show = |from, args: &[&str]| net.ctl(from, &["topology"]).args(args).run();
-    let leaf = |id, members: &[&str]| json!({"id": id, "members": members, "shortcuts": [], "answered": true});
+    let leaf = |id, members: &[&str]| json!({"id": id, "members": members, "shortcuts": [], "bypasses": [], "answered": true});
     let leaves = json!([
         leaf("1", &["2"]),
         leaf("3", &["2", "4"]),

@@ -122,12 +122,15 @@ impl Node {
                 .map(|it| it.ip.to_string()),
             neighbors: links(&now.neighbors),
             shortcuts: links(&now.shortcuts),
+            bypasses: links(&now.bypasses),
+            elected_planner: self.0.predictor.elected(),
             leaves: links(&now.leaves),
             links: router.links().len() as u32,
             sessions: self.0.sessions.count(),
             inbox_messages,
             inbox_bytes: inbox_bytes as u64,
-            planner: services.planner.is_some(),
+            planner: services.planner.as_ref().is_some_and(|it| it.appointed)
+                || self.0.predictor.elected() == Some(now.me.id),
         }
     }
 

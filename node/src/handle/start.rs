@@ -66,7 +66,7 @@ impl Builder {
         let source = self
             .prediction
             .clone()
-            .or(self.plan_every.map(|_| Source::Node(id)));
+            .or(self.planner.then_some(Source::Node(id)));
         let predictor = Arc::new(Predictor::new(id, source, self.prediction_refresh));
         let prediction = predictor.first().await;
 
@@ -126,11 +126,9 @@ impl Bound {
         let (publish, snapshot) = watch::channel(Snapshot::of(&machine));
         let (events, event_queue) = mpsc::channel(EVENT_QUEUE);
         let arrivals = Arc::new(Arrivals::default());
-        let traffic = Arc::new(Traffic::new(id));
-        let heard = traffic.clone();
         let router = Arc::new(Router::new(
             id,
-            arrivals.delivery(move |node, bytes| heard.hear(node, bytes)),
+            arrivals.delivery(),
             snapshot.clone(),
             metrics.clone(),
         ));
@@ -163,20 +161,23 @@ impl Bound {
             &tasks,
         );
         let sessions = Arc::new(sessions.map_err(|error| StartError::Crypto(error.into()))?);
-        let counted = traffic.clone();
+        let traffic = Arc::new(Traffic::new(id));
+        let (counted, received) = (traffic.clone(), traffic.clone());
         let services = Arc::new(Services {
             context: Context {
                 sessions: sessions.outbound.clone(),
                 metrics,
                 tasks: tasks.clone(),
                 meter: Arc::new(move |node, bytes| counted.count(node, bytes)),
+                inbound_meter: Arc::new(move |node, bytes| received.count_received(node, bytes)),
             },
             inbox: inbox.clone(),
             servers: Default::default(),
             listeners: Default::default(),
-            planner: settings
-                .plan_every
-                .map(|every| Arc::new(Planner::new(settings.max_height, every))),
+            planner: (settings.planner || predictor.is_elective()).then(|| {
+                let (height, every) = (settings.max_height, settings.plan_every);
+                Arc::new(Planner::new(height, every, settings.planner))
+            }),
         });
         store
             .as_ref()
@@ -277,6 +278,7 @@ fn spawn_upper_layers(handle: &Handle, prediction: Option<i64>) {
         events: handle.events.clone(),
         snapshot: handle.snapshot.clone(),
         max_height: handle.max_height,
+        router: handle.router.clone(),
         sessions: sessions.clone(),
         traffic: handle.traffic.clone(),
         metrics: metrics.clone(),
@@ -290,8 +292,7 @@ fn spawn_upper_layers(handle: &Handle, prediction: Option<i64>) {
         };
         tokio::join!(
             predictor.follow(&node, prediction),
-            node.traffic
-                .report(&node.events, || !node.snapshot.borrow().role.is_member()),
+            node.traffic.report(&node.events),
             plan
         );
     });

@@ -1,4 +1,4 @@
-//! The bytes that this node's applications send to each destination.
+//! The bytes that this node's applications send to each node, and get from it.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
@@ -17,9 +17,6 @@ const HALF_LIFE: Duration = Duration::from_secs(600);
 /// How often the overlay hears of traffic, for its shortcuts.
 const REPORT_GAP: Duration = Duration::from_secs(1);
 
-/// A smaller packet may be a mere acknowledgment.
-const WORTH_AN_OFFER: usize = 256;
-
 /// The recent traffic from one node to another.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -32,12 +29,19 @@ pub struct Flow {
     pub weight: f64,
 }
 
+/// The bytes that the overlay has yet to hear of.
+#[derive(Default)]
+struct Unreported {
+    sent: HashMap<Id, u64>,
+    received: HashMap<Id, u64>,
+}
+
 /// Counts payloads only: neither the overlay's upkeep nor reports to a planner pass through here.
 pub struct Traffic {
     me: Id,
     started: Instant,
     counts: Mutex<Counts>,
-    unreported: Mutex<HashMap<Id, u64>>,
+    unreported: Mutex<Unreported>,
     active: Notify,
 }
 
@@ -62,24 +66,29 @@ impl Traffic {
         self.counts
             .lock()
             .add(self.started.elapsed(), node, bytes as u64);
-        self.add_unreported(node, bytes as u64);
+        self.keep_for_report(|unreported| &mut unreported.sent, node, bytes);
     }
 
-    /// Notes that `node` has sent this node a packet of `bytes`. A member cannot tell that its
-    /// destination is a leaf, so a leaf must offer the shortcut even if it sends nothing itself.
-    pub fn hear(&self, node: Id, bytes: usize) {
-        if bytes >= WORTH_AN_OFFER && node != self.me {
-            self.add_unreported(node, 0);
+    /// Counts `bytes` from `node`. They are that node's demand, but a flow matters at either end.
+    pub fn count_received(&self, node: Id, bytes: usize) {
+        if node != self.me && bytes > 0 {
+            self.keep_for_report(|unreported| &mut unreported.received, node, bytes);
         }
     }
 
-    fn add_unreported(&self, node: Id, bytes: u64) {
+    fn keep_for_report(
+        &self,
+        direction: fn(&mut Unreported) -> &mut HashMap<Id, u64>,
+        node: Id,
+        bytes: usize,
+    ) {
         let mut unreported = self.unreported.lock();
-        if unreported.is_empty() {
+        if unreported.sent.is_empty() && unreported.received.is_empty() {
             self.active.notify_one();
         }
-        if unreported.len() < limits::COUNTED_DESTINATIONS || unreported.contains_key(&node) {
-            *unreported.entry(node).or_default() += bytes;
+        let counts = direction(&mut unreported);
+        if counts.len() < limits::COUNTED_DESTINATIONS || counts.contains_key(&node) {
+            *counts.entry(node).or_default() += bytes as u64;
         }
     }
 
@@ -93,18 +102,18 @@ impl Traffic {
         self.counts.lock().set_half_life(half_life.max(REPORT_GAP));
     }
 
-    /// Tells the overlay what was sent, for as long as it listens. It sleeps while nothing is.
-    pub async fn report(&self, events: &mpsc::Sender<Event>, is_leaf: impl Fn() -> bool) {
+    /// Tells the overlay what was sent and received, for as long as it listens. It sleeps while
+    /// nothing is.
+    pub async fn report(&self, events: &mpsc::Sender<Event>) {
         loop {
             self.active.notified().await;
             tokio::time::sleep(REPORT_GAP).await;
-            let least = u64::from(is_leaf());
-            let unreported = std::mem::take(&mut *self.unreported.lock()).into_iter();
-            let sent = unreported
-                .map(|(node, bytes)| (node, bytes.max(least)))
-                .collect();
-            if events.send(Event::Traffic(sent)).await.is_err() {
-                return;
+            let Unreported { sent, received } = std::mem::take(&mut *self.unreported.lock());
+            let received = Event::Received(received.into_iter().collect());
+            for event in [received, Event::Traffic(sent.into_iter().collect())] {
+                if events.send(event).await.is_err() {
+                    return;
+                }
             }
         }
     }

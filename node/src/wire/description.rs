@@ -12,6 +12,7 @@ pub struct Description {
     pub height: Height,
     pub neighbors: Vec<(Id, Height)>,
     pub shortcuts: Vec<(Id, Height)>,
+    pub bypasses: Vec<(Id, Height)>,
     pub leaves: Vec<Id>,
     pub leaf_shortcuts: Vec<Id>,
     pub is_leaf: bool,
@@ -33,6 +34,7 @@ impl Description {
             height: Height::from_bits(own.height),
             neighbors: get_links(own.neighbors)?,
             shortcuts: get_links(own.shortcuts)?,
+            bypasses: get_links(own.bypasses)?,
             leaves: leaves.collect::<Result<_, _>>()?,
             leaf_shortcuts: leaf_shortcuts.collect::<Result<_, _>>()?,
             is_leaf: state.leaf,
@@ -49,6 +51,7 @@ impl Description {
             height: self.height.to_bits(),
             neighbors: put_links(&self.neighbors),
             shortcuts: put_links(&self.shortcuts),
+            bypasses: put_links(&self.bypasses),
             leaves: leaves.collect(),
             leaf_shortcuts: self.leaf_shortcuts.iter().copied().map(put_id).collect(),
             state: Some(pb::description::State {
@@ -74,4 +77,30 @@ fn get_links(links: Vec<pb::description::Link>) -> Result<Vec<(Id, Height)>, Mal
         .into_iter()
         .map(|link| Ok((get_id(link.id)?, Height::from_bits(link.height))))
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use prost::Message;
+
+    use super::*;
+
+    #[test]
+    fn a_full_member_fits_one_small_packet_and_a_longer_list_is_refused() {
+        let derived = |n| Id::from_u128(u128::MAX - n).unwrap();
+        let mut full = Description {
+            height: Height::new(1, 0),
+            neighbors: Vec::new(),
+            shortcuts: Vec::new(),
+            leaves: (0..MAX_LEAVES as u128).map(derived).collect(),
+            leaf_shortcuts: Vec::new(),
+            is_leaf: false,
+            is_joining: false,
+            is_cut_off: false,
+        };
+        assert!(full.put(1).encoded_len() < 16_500);
+        assert_eq!(Description::get(full.put(1)).as_ref(), Ok(&full));
+        full.leaves.push(Id::assigned(1));
+        assert!(Description::get(full.put(1)).is_err());
+    }
 }

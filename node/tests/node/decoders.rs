@@ -43,7 +43,7 @@ fn peer() -> impl Strategy<Value = Peer> {
     })
 }
 
-/// One message about leaves of each kind.
+/// One message about leaves or bypasses of each kind.
 fn leaf_messages(peer: &Peer, id: Id, number: u64, flag: bool) -> Vec<host::Message> {
     let (some_peer, hops) = (flag.then(|| peer.clone()), number as u32);
     let test = DialBackRequest {
@@ -113,6 +113,21 @@ fn leaf_messages(peer: &Peer, id: Id, number: u64, flag: bool) -> Vec<host::Mess
         }),
         host::Message::AskShortcut,
         host::Message::AcceptShortcut,
+        host::Message::Bypass(host::BypassStep::Ask { displace: flag }),
+        host::Message::Bypass(host::BypassStep::Accept {
+            displaced: flag.then(|| peer.clone()),
+        }),
+        host::Message::Bypass(host::BypassStep::Close),
+        host::Message::Links(host::LinkList {
+            peers: [id, peer.id].into(),
+            full: flag,
+        }),
+        host::Message::Probe(Locate {
+            subject: peer.clone(),
+            via: id,
+            join: false,
+            hops,
+        }),
     ];
     [
         &verdicts.map(host::Message::Verdict)[..],
@@ -186,6 +201,7 @@ fn link_frames() -> impl Strategy<Value = Vec<Frame>> {
             height,
             neighbors: vec![(to, height)],
             shortcuts: vec![(via, height)],
+            bypasses: vec![(peer.id, height)],
             leaves: vec![to, via],
             leaf_shortcuts: vec![to],
             is_leaf: flag,
@@ -233,6 +249,7 @@ fn link_frames() -> impl Strategy<Value = Vec<Frame>> {
             }),
             Frame::Unknown,
             Frame::Hello(Hello {
+                room: flag.then_some(host::Room::ByDisplacing),
                 peer,
                 contacts: peers,
                 role: roles.get(hops as usize % 5).copied(),
@@ -369,6 +386,11 @@ proptest! {
             _ => None,
         });
         assert_every_kind("leaves.proto", "LeafControl", about_leaves);
+        let about_bypasses = frames.iter().filter_map(|frame| match pb::Frame::decode(body(frame)).unwrap().kind? {
+            pb::frame::Kind::BypassControl(control) => Some(control.encode_to_vec().into()),
+            _ => None,
+        });
+        assert_every_kind("bypasses.proto", "BypassControl", about_bypasses);
         assert_every_kind("session.proto", "Open", opens.into_iter().map(|open| open.encode().slice(4..)));
         assert_every_kind("session.proto", "Reply", replies.into_iter().map(|reply| reply.encode(0).slice(4..)));
     }

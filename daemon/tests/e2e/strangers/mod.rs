@@ -61,6 +61,7 @@ impl Stranger {
             peer,
             contacts: Vec::new(),
             role: None,
+            room: None,
             resumes: true,
             observed: None,
         };

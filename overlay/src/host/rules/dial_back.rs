@@ -204,6 +204,7 @@ impl Host {
             self.forget_proof();
             self.redial_uplinks();
             self.renew_shortcuts();
+            self.end_bypasses();
         }
         self.advertise();
         self.try_again_soon();

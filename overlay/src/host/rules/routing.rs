@@ -81,11 +81,10 @@ impl Host {
         }
     }
 
-    pub(crate) fn publish(&mut self) {
+    pub(crate) fn publish_state(&mut self) {
         let alone = (self.node.as_ref()).is_some_and(|node| node.control_table().is_empty())
             && self.leaves().next().is_some();
         self.leaves.alone_since = alone.then(|| self.leaves.alone_since.unwrap_or(self.clock.now));
-        self.publish_table();
         let state = match &self.node {
             _ if self.leaving => State::Leaving,
             _ if self.stepping_down.is_some() => State::Joining,
@@ -142,8 +141,8 @@ impl Host {
             let leaves = self.leaves.all.iter().map(|(&id, leaf)| (id, leaf.route()));
             changed |= replace(&mut table.leaves, leaves.collect());
         }
-        if changed {
-            self.actions.push_back(Action::Routes(table.clone()));
+        if self.update_lookahead() || changed {
+            self.actions.push_back(Action::Routes(self.table.clone()));
         }
     }
 }

@@ -106,6 +106,7 @@ impl Host {
             peer,
             mut contacts,
             role,
+            ..
         } = hello;
         let from_bootstrap = matches!(goal, Some(Goal::Bootstrap(_)));
         contacts.truncate(CONTACT_SAMPLE);

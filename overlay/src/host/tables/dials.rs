@@ -22,6 +22,8 @@ pub enum Goal {
     /// A member that we are attached to, from a new address.
     Redial(Id),
     Punch(Id),
+    /// A candidate for a bypass, in the race with this number.
+    Bypass(Id, u32),
     /// The other end of a shortcut, by a plain dial beside the punch.
     Direct(Id),
     /// A dial-back, paid for by the link that asked.
