@@ -78,7 +78,7 @@ pub enum Error {
         limits::SESSIONS
     )]
     TooManySessions,
-    /// Another key answered for a derived id.
+    /// Another key answered for a derived id, or for a name.
     #[error("the node that answered for {0} does not hold that id's key; nothing was sent")]
     FalseId(Id),
     /// The other node broke the protocol.
@@ -100,6 +100,62 @@ pub enum Error {
         /// Why, made safe to print.
         reason: String,
     },
+    /// Text names no node.
+    #[error(
+        "{}",
+        if *.is_named {
+            "a node is a name, such as hub, or an id, such as 42"
+        } else {
+            "outside a named network, a node is an id: a whole number, such as 42, or 32 hex digits, \
+             of which the first 6 will do in a command"
+        }
+    )]
+    NotANode {
+        /// Whether this node is in a named network.
+        is_named: bool,
+    },
+    /// No member has the name, or no id has the prefix.
+    #[error("no such member: {name}; {hint}")]
+    NoSuchMember {
+        /// The name or the prefix.
+        name: String,
+        /// The nearest name, or what became of this one.
+        hint: String,
+    },
+    /// Two or more ids have the prefix.
+    #[error("that prefix is ambiguous: both {0} and {1} have it; give more digits")]
+    AmbiguousPrefix(Id, Id),
+    /// The call needs a named network.
+    #[error("this node is in no named network; found one with `laslinctl init NAME`")]
+    NotNamed,
+    /// The call needs the authority's key.
+    #[error(
+        "this node does not hold the network's authority; run this on the host that has authority.toml"
+    )]
+    NoAuthority,
+    /// A member has the name.
+    #[error("{0} is already a member; choose another name, or first run `laslinctl revoke {0}`")]
+    NameTaken(String),
+    /// The authority's node cannot shut itself out.
+    #[error("that is this node, which holds the authority; move authority.toml to another member first")]
+    OwnName,
+    /// An invite's lifetime is zero, or above [`limits::INVITE_LIFETIME`].
+    #[error("an invite lasts for more than no time, and for a year at most")]
+    InviteLifetime,
+    /// An invite would name no address.
+    #[error("this node knows no address that a newcomer could dial; give it --advertise")]
+    NoAddress,
+    /// The authority has reached [`limits::INVITES`] or [`limits::RECORDS`].
+    #[error(
+        "a network has room for {} pending invites, and {} certificates and revocations; cancel some \
+         invites with `laslinctl revoke`, or found a new network",
+        limits::INVITES,
+        limits::RECORDS
+    )]
+    TooManyInvites,
+    /// A change could not be written to the data directory.
+    #[error("{0}; make room there, and try again")]
+    NotStored(String),
     /// This node has stopped, or is about to.
     #[error("the daemon is shutting down")]
     ShuttingDown,
@@ -117,6 +173,25 @@ pub enum Refusal {
     Denied,
     /// It cannot tell which messages of an interrupted send it already has.
     Forgotten,
+}
+
+/// Why the authority of a named network refused an invite.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message describes its variant")]
+pub enum Denial {
+    #[error("the invite is unknown to the network's authority")]
+    Unknown = 0,
+    #[error("the invite is spent: it was already used by another host")]
+    Spent = 1,
+    #[error("the invite has expired")]
+    Expired = 2,
+    #[error("the invite was canceled (revoked) before it was used")]
+    Canceled = 3,
+    #[error("the invite was canceled, and replaced by a newer one for the same name")]
+    Replaced = 4,
+    #[error("the certificate that this invite gave was revoked")]
+    Revoked = 5,
 }
 
 /// The kinds of [`Error`].
@@ -146,7 +221,14 @@ impl Error {
             Self::NameTooLong | Self::TimeoutTooLong | Self::NotDelivered | Self::NameInUse => {
                 ErrorKind::Invalid
             }
-            Self::NoSuchNode(_) => ErrorKind::NoSuchNode,
+            Self::NotANode { .. }
+            | Self::AmbiguousPrefix(..)
+            | Self::OwnName
+            | Self::InviteLifetime => ErrorKind::Invalid,
+            Self::NotNamed | Self::NoAuthority | Self::NameTaken(_) => ErrorKind::Denied,
+            Self::TooManyInvites => ErrorKind::Full,
+            Self::NotStored(_) | Self::NoAddress => ErrorKind::Aborted,
+            Self::NoSuchNode(_) | Self::NoSuchMember { .. } => ErrorKind::NoSuchNode,
             Self::NoAnswer(_)
             | Self::Unacknowledged { .. }
             | Self::Unsettled { .. }

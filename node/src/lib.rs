@@ -11,6 +11,7 @@
 //! | ask and answer | [`Node::request`], [`Node::serve`] |
 //! | open and accept byte streams | [`Node::open`], [`Node::listen`] |
 //! | look at the node and the overlay | [`Node::status`], [`Node::ping`], [`Node::trace`], [`Node::topology`], [`Node::demand`], [`Node::metrics`] |
+//! | found or enter a named network | [`Builder::init`], [`Builder::join`], [`Node::invite`], [`Node::revoke`], [`Node::resolve`], [`Node::names`] |
 //! | change its height | [`Node::predict`] |
 //!
 //! A node runs on the Tokio runtime that started it; a single-threaded one is the fastest. It logs
@@ -30,12 +31,17 @@ mod metrics;
 
 mod tasks;
 
+#[allow(missing_docs, reason = "exported mostly as `internal`")]
 mod identity;
 
 #[allow(missing_docs, reason = "exported only as `internal`")]
 mod wire;
 
+#[allow(missing_docs, reason = "exported mostly as `internal`")]
 mod store;
+
+#[allow(missing_docs, reason = "exported mostly as `internal`")]
+mod network;
 
 #[allow(missing_docs, reason = "exported only as `internal`")]
 mod underlay;
@@ -53,10 +59,11 @@ mod handle;
 pub use bytes::Bytes;
 pub use laslin_overlay::{Height, Id, ParseIdError, State};
 
-pub use error::{Error, ErrorKind, Refusal};
+pub use error::{Denial, Error, ErrorKind, Refusal};
 pub use handle::{Bound, Builder, LinkStatus, Node, StartError, Status, StopError};
-pub use identity::Secret;
+pub use identity::{Name, ParseNameError, Secret};
 pub use learning::{Flow, ParseSourceError, Source};
+pub use network::{Entry, EntryError, Names, Revoked};
 pub use routing::{Member, Topology, Trace};
 pub use services::message::{
     Message, MessageId, Receipt, Receiver, SendOptions, Subscription, Wait,
@@ -67,16 +74,16 @@ pub use services::tunnel::{Access, Incoming, Listener};
 pub use session::Ping;
 pub use store::StoreError;
 pub use underlay::transport::ListenError;
-pub use wire::{Batch, Endpoint, ParseEndpointError};
+pub use wire::{Batch, Endpoint, Invite, ParseEndpointError, ParseInviteError};
 
 /// The lower layers, for tests and fuzz targets that play a peer. They may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::identity::Identity;
+    pub use crate::identity::{Authority, AuthorityKey, Identity, Kind, Record, Verdict};
     pub use crate::tasks::Tasks;
     pub use crate::underlay::{link, tls, transport};
 
     pub mod wire {
-        pub use crate::wire::{link, session};
+        pub use crate::wire::{link, network, session};
     }
 }

@@ -134,6 +134,27 @@ pub const SMALL_REQUEST: usize = 8 * KIB;
 pub const RECENTLY_ACTIVE: Duration = Duration::from_millis(100);
 /// Streams that wait for their listener to accept them. Further ones wait inside their session.
 pub const LISTEN_BACKLOG: usize = 128;
+/// Services that one answer lists. With the longest names, they still fit a frame.
+pub const LISTED_SERVICES: usize = 240;
+
+// Named networks
+
+/// Certificates and revocations, past which the authority invites no more. Every member keeps them all.
+pub const RECORDS: usize = 16_384;
+/// Records in one frame, which a slow line sends in about a second.
+pub const RECORDS_PER_FRAME: usize = 32;
+/// Invites that the authority remembers. The oldest that no longer works gives way.
+pub const INVITES: usize = 4096;
+/// The longest that an invite can last.
+pub const INVITE_LIFETIME: Duration = Duration::from_secs(366 * 24 * 3600);
+/// Addresses in an invite: a few members, and still one line.
+pub const INVITE_ADDRESSES: usize = 8;
+/// The least time between two applications that a member relays.
+pub const APPLICATION_GAP: Duration = Duration::from_millis(100);
+/// Applications that wait for their turn. Further newcomers are told to try again.
+pub const WAITING_APPLICATIONS: usize = 16;
+/// How long a member waits for the verdict, which leaves the newcomer's dial time to hear of it.
+pub const APPLICATION_TIMEOUT: Duration = Duration::from_secs(4);
 
 // Predictions and calls
 

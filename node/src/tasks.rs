@@ -46,6 +46,18 @@ impl Tasks {
         let _ = self.tracker.spawn_blocking(work).await;
     }
 
+    /// The same for work that has an outcome.
+    pub async fn blocking_call<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        if self.stop.is_cancelled() {
+            return Err(Error::ShuttingDown);
+        }
+        let outcome = self.tracker.spawn_blocking(work).await;
+        outcome.unwrap_or(Err(Error::ShuttingDown))
+    }
+
     /// Runs a caller's future, which fails if the node stops first.
     pub async fn until_stopped<T>(
         &self,

@@ -1,7 +1,8 @@
 //! Text from outside the node, bounded in size: files that people write, and peers' words.
 
-use std::fs::File;
-use std::io::{self, Read};
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use bytesize::ByteSize;
@@ -12,6 +13,27 @@ use crate::limits;
 pub fn read_file(path: &Path) -> io::Result<String> {
     let bytes = read_at_most(File::open(path)?, limits::SMALL_FILE)?;
     Ok(laslin_planner::text::decode(&bytes).to_string())
+}
+
+/// Replaces a file in one step, so that not even a power cut leaves half of it. Only its owner can read it.
+pub fn replace_file(path: &Path, contents: &[u8]) -> io::Result<()> {
+    let draft = path.with_added_extension("new");
+    let write = || {
+        let mut file = create_private(&draft)?;
+        file.write_all(contents)?;
+        file.sync_all()?;
+        fs::rename(&draft, path)?;
+        File::open(path.with_file_name("."))?.sync_all()
+    };
+    // On a full disk, half a draft would keep it full.
+    write().inspect_err(|_| drop(fs::remove_file(&draft)))
+}
+
+/// An empty file that only its owner can read.
+pub(crate) fn create_private(path: &Path) -> io::Result<File> {
+    let mut options = File::options();
+    options.write(true).create(true).truncate(true).mode(0o600);
+    options.open(path)
 }
 
 /// All of `source`, or an error as soon as it exceeds `limit`.

@@ -22,6 +22,12 @@ pub const MAX_NAME: usize = 255;
 /// The largest gRPC message: a full payload and its envelope.
 pub const MAX_GRPC_MESSAGE: usize = MAX_PAYLOAD + (1 << 20);
 
+/// What every invite starts with.
+pub const INVITE_PREFIX: &str = "laslin1";
+
+/// What follows a name or an id, and a dot, in a host name.
+pub const DOMAIN: &str = "laslin.internal";
+
 /// The API socket's name in the data directory.
 pub const SOCKET_NAME: &str = "api.sock";
 

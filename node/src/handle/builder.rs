@@ -8,12 +8,13 @@ use laslin_overlay::limits::{
     DEFAULT_SHORTCUT_THRESHOLD, MAX_ADDRESSES, MAX_BOOTSTRAP, MAX_SHORTCUTS,
 };
 
-use crate::identity::Secret;
+use crate::identity::{Name, Secret};
 use crate::learning::Source;
 use crate::limits;
-use crate::store::StoreError;
+use crate::network::{Entry, EntryError};
+use crate::store::{APPLICANT_FILE, MEMBER_FILE, StoreError};
 use crate::underlay::transport::ListenError;
-use crate::wire::Endpoint;
+use crate::wire::{Endpoint, Invite};
 
 /// The settings of a node that has not started. Made by [`Node::builder`](crate::Node::builder).
 ///
@@ -27,6 +28,7 @@ pub struct Builder {
     pub(super) advertise: Vec<Endpoint>,
     pub(super) bootstrap: Vec<Endpoint>,
     pub(super) network_key: Option<Secret>,
+    pub(super) entry: Option<Entry>,
     pub(super) prediction: Option<Source>,
     pub(super) prediction_refresh: Duration,
     pub(super) max_height: u32,
@@ -51,6 +53,9 @@ pub enum StartError {
     /// The data directory cannot be used.
     #[error(transparent)]
     Store(#[from] StoreError),
+    /// The node cannot be in the named network that it was given, or that it remembers.
+    #[error(transparent)]
+    Entry(#[from] EntryError),
     /// An address cannot be listened on.
     #[error(transparent)]
     Listen(#[from] ListenError),
@@ -68,6 +73,7 @@ impl Default for Builder {
             advertise: Vec::new(),
             bootstrap: Vec::new(),
             network_key: None,
+            entry: None,
             prediction: None,
             prediction_refresh: Duration::from_secs(60),
             max_height: 7,
@@ -121,6 +127,30 @@ impl Builder {
             network_key: Some(key),
             ..self
         }
+    }
+
+    /// Founds a named network, as the member `name`. The data directory remembers that.
+    pub fn init(self, name: Name) -> Self {
+        self.enter(Entry::Init(name))
+    }
+
+    /// Enters the named network that made `invite`. The data directory remembers that.
+    pub fn join(self, invite: Invite) -> Self {
+        self.enter(Entry::Join(invite.into()))
+    }
+
+    /// Either of [`Self::init`] and [`Self::join`].
+    pub fn enter(self, entry: Entry) -> Self {
+        Self {
+            entry: Some(entry),
+            ..self
+        }
+    }
+
+    /// Whether the node will be in a named network, by these settings or by its data directory.
+    pub fn is_named(&self) -> bool {
+        let remembers = |file| (self.data_dir.as_ref()).is_some_and(|dir| dir.join(file).exists());
+        self.entry.is_some() || remembers(MEMBER_FILE) || remembers(APPLICANT_FILE)
     }
 
     /// Where the prediction comes from. Without a source it is 1.
@@ -192,6 +222,15 @@ impl Builder {
                 format!("at most {most} addresses, none a wildcard or port 0"),
             )?;
         }
+        for (setting, is_set) in [
+            ("id", self.id.is_some()),
+            ("network_key", self.network_key.is_some()),
+        ] {
+            let holds = !(is_set && self.is_named());
+            require(holds, setting, "left out in a named network".into())?;
+        }
+        let holds = self.is_named() || !matches!(self.prediction, Some(Source::Member(_)));
+        require(holds, "prediction", "an id outside a named network".into())?;
         let holds = self.listen.len() <= MAX_ADDRESSES;
         require(
             holds,

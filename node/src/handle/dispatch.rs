@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use crate::identity::{Delay, Verdict};
 use crate::learning::Planner;
+use crate::network::Issuer;
 use crate::services::context::Context;
 use crate::services::message::{self, Inbox};
 use crate::services::request::{self, Servers};
@@ -16,6 +18,7 @@ pub struct Services {
     pub inbox: Arc<Inbox>,
     pub servers: Servers,
     pub listeners: Listeners,
+    pub issuer: Option<Arc<Issuer>>,
     pub planner: Option<Arc<Planner>>,
 }
 
@@ -25,6 +28,17 @@ impl Services {
         let (peer, context) = (stream.peer(), &self.context);
         let outcome = match open {
             Open::Ping => stream.writer.conclude(Reply::Accepted).await,
+            Open::Services => {
+                let names = self.listeners.offered_to(peer);
+                stream.writer.conclude(Reply::Services(names)).await
+            }
+            Open::Application(application) => {
+                let verdict = match &self.issuer {
+                    Some(issuer) => issuer.judge(*application).await,
+                    None => Verdict::Delay(Delay::NoAuthority),
+                };
+                stream.writer.conclude(Reply::Verdict(verdict.into())).await
+            }
             Open::Messages(open) => {
                 message::receive(&self.inbox, &context.metrics, open, stream).await
             }

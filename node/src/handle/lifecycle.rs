@@ -11,7 +11,10 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tracing::{info, warn};
 
+use crate::error::Denial;
+use crate::identity::Name;
 use crate::limits;
+use crate::network::{Exclusion, Network};
 use crate::routing::{Router, Snapshot};
 use crate::services::message::Inbox;
 use crate::session::Sessions;
@@ -37,6 +40,12 @@ pub enum StopError {
         /// That node's address.
         holder: String,
     },
+    /// The authority of its named network has shut it out.
+    #[error("the certificate of {0} was revoked; ask for a new invite, and start laslind with --join")]
+    Revoked(Name),
+    /// The authority refused its invite.
+    #[error("{0}; ask for a new one")]
+    Denied(Denial),
     /// Its unread messages could not be stored.
     #[error(
         "{messages} unread messages ({bytes} bytes) are lost: {cause}; keep the data directory \
@@ -59,6 +68,7 @@ pub enum StopError {
 /// What the node's own task looks after.
 pub struct Running {
     pub key: PeerId,
+    pub network: Option<Arc<Network>>,
     pub advertised: watch::Receiver<Vec<Endpoint>>,
     pub events: mpsc::Sender<Event>,
     pub snapshot: watch::Receiver<Snapshot>,
@@ -80,7 +90,8 @@ impl Running {
         self.tasks.clone().spawn_owner(async move {
             let _even_after_a_panic = self.tasks.guard();
             let stop = tokio::select! {
-                stop = membership => stop,
+                stop = membership => self.outcome_of(stop),
+                Some(exclusion) = self.exclusion() => Err(exclusion),
                 never = self.upkeep() => match never {},
             };
             report.send_replace(Some(self.stop(stop).await));
@@ -93,8 +104,33 @@ impl Running {
             self.leave.cancelled().await;
             let _ = self.events.send(Event::Leave).await;
         };
-        tokio::join!(leave, self.follow_addresses(), self.keep_contacts());
+        let keep_roster = async {
+            if let Some(network) = &self.network {
+                network.keep_roster().await;
+            }
+        };
+        tokio::join!(leave, self.follow_addresses(), self.keep_contacts(), keep_roster);
         std::future::pending().await
+    }
+
+    fn outcome_of(&self, stop: Stop) -> Result<(), StopError> {
+        let Stop::DuplicateId { holder } = stop else {
+            return Ok(());
+        };
+        let address = holder.addresses.first();
+        Err(StopError::IdInUse {
+            id: self.router.id,
+            holder: address.map_or("an unknown address", Address::as_str).into(),
+        })
+    }
+
+    /// Waits until the authority has shut this node out; `None` outside a named network.
+    async fn exclusion(&self) -> Option<StopError> {
+        let network = self.network.as_ref()?;
+        Some(match network.exclusion().await {
+            Exclusion::Revoked => StopError::Revoked(network.name().clone()),
+            Exclusion::Denied(denial) => StopError::Denied(denial),
+        })
     }
 
     async fn follow_addresses(&self) {
@@ -131,7 +167,7 @@ impl Running {
 
     /// The overlay has been left, and links are still open. It takes `self` so that the data
     /// directory is free by the time that the outcome is known.
-    async fn stop(self, stop: Stop) -> Result<(), StopError> {
+    async fn stop(self, outcome: Result<(), StopError>) -> Result<(), StopError> {
         let stored = self.store_unread();
         self.sessions.close().await;
         self.router
@@ -148,17 +184,16 @@ impl Running {
         if let Some(store) = &self.store {
             store.save_contacts(&self.snapshot.borrow().contacts);
         }
-        stored?;
-        if let Stop::DuplicateId { holder } = stop {
-            let holder = holder
-                .addresses
-                .first()
-                .map_or("an unknown address", Address::as_str);
-            return Err(StopError::IdInUse {
-                id: self.router.id,
-                holder: holder.into(),
-            });
+        if let Some(Err(error)) = self.network.as_ref().map(|network| network.save()) {
+            warn!("a restart could forget a revocation: {error}");
         }
+        if let (Some(store), Err(StopError::Denied(_))) = (&self.store, &outcome)
+            && let Err(error) = store.forget_applicant()
+        {
+            warn!("{error}");
+        }
+        stored?;
+        outcome?;
         info!("left the overlay");
         Ok(())
     }

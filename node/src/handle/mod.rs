@@ -3,6 +3,7 @@
 mod builder;
 mod dispatch;
 mod lifecycle;
+mod named;
 mod node;
 mod start;
 mod status;

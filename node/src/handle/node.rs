@@ -17,6 +17,7 @@ use super::lifecycle::StopError;
 use super::status::{LinkStatus, Status};
 use crate::error::Error;
 use crate::learning::{Flow, Predictor, Traffic};
+use crate::network::Network;
 use crate::routing::{Journal, Router, Snapshot, Topology, Trace, survey};
 use crate::services::message::{self, Receipt, Receiver, SendOptions, Subscription};
 use crate::services::request::{self, Answer, Server};
@@ -34,6 +35,7 @@ pub struct Node(pub(super) Arc<Handle>);
 /// The layers that calls reach. No task holds this, so dropping it can stop them.
 pub(super) struct Handle {
     pub key: PeerId,
+    pub network: Option<Arc<Network>>,
     pub max_height: u32,
     /// The way into the overlay's state machine.
     pub events: mpsc::Sender<Event>,
@@ -99,6 +101,8 @@ impl Node {
         let addresses = now.me.addresses.iter();
         Status {
             id: now.me.id,
+            name: self.name().cloned(),
+            has_authority: services.issuer.is_some(),
             peer_id: key.to_string(),
             state: now.state,
             problem: self.0.journal.problem(),
@@ -211,6 +215,18 @@ impl Node {
             .register(service, access, self.context().tasks.clone())
     }
 
+    /// Changes who may open streams to a service that this node [listens](Self::listen) for. Streams
+    /// that are already open are their holder's to end.
+    pub fn set_access(&self, service: &str, access: Access) {
+        self.0.services.listeners.set_access(service, access);
+    }
+
+    /// The services that a node offers to this one, in order.
+    pub async fn services(&self, of: Id, timeout: Duration) -> Result<Vec<String>, Error> {
+        self.within(timeout, of, tunnel::list(self.context(), of))
+            .await
+    }
+
     /// Measures one round trip to a node.
     pub async fn ping(&self, to: Id, timeout: Duration) -> Result<Ping, Error> {
         self.within(timeout, to, self.context().sessions.ping(to))
@@ -273,7 +289,8 @@ impl Node {
         self.stopped().await
     }
 
-    /// Waits until the node has stopped: after [`Self::shutdown`], or because its id is taken.
+    /// Waits until the node has stopped: after [`Self::shutdown`], or because its id is taken or
+    /// the authority has shut it out.
     pub async fn stopped(&self) -> Result<(), StopError> {
         let mut outcome = self.0.outcome.clone();
         let ended = outcome.wait_for(Option::is_some).await.ok();

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use laslin_overlay::{Height, Id, LinkId, Peer, State};
 
+use crate::identity::Name;
 use crate::routing::Router;
 use crate::wire::Endpoint;
 
@@ -14,6 +15,10 @@ use crate::wire::Endpoint;
 pub struct Status {
     /// Its place on the line.
     pub id: Id,
+    /// Its name, in a named network.
+    pub name: Option<Name>,
+    /// Whether it can invite and revoke.
+    pub has_authority: bool,
     /// The libp2p peer id of its key.
     pub peer_id: String,
     /// Whether it is part of an overlay.

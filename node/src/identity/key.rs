@@ -5,6 +5,9 @@ use laslin_overlay::Id;
 use libp2p::PeerId;
 use libp2p::identity::{Keypair, PublicKey, ed25519};
 
+/// A node's ed25519 public key.
+pub type NodeKey = [u8; 32];
+
 /// What a node keeps for life.
 #[derive(Clone)]
 pub struct Identity {
@@ -33,9 +36,14 @@ impl Identity {
         self.keypair().public().to_peer_id()
     }
 
+    /// The key as a certificate names it.
+    pub fn node_key(&self) -> NodeKey {
+        self.key.public().to_bytes()
+    }
+
     /// The id of a node that was assigned none.
     pub fn derived_id(&self) -> Id {
-        derive(&self.key.public())
+        derive(&self.node_key())
     }
 
     /// A key for one `purpose` that is the same in every run of node `id`. An assigned id may come
@@ -53,19 +61,21 @@ impl Identity {
 
 /// Whether the holder of `key` may call itself `id`. Any key may hold an assigned id.
 pub fn may_claim(key: &PeerId, id: Id) -> bool {
-    // An ed25519 peer id holds the public key itself, not a hash of it.
-    let public = PublicKey::try_decode_protobuf(key.as_ref().digest())
-        .ok()
-        .and_then(|public| public.try_into_ed25519().ok());
-    public.is_some_and(|public| !id.is_derived() || derive(&public) == id)
+    node_key(key).is_some_and(|key| !id.is_derived() || derive(&key) == id)
 }
 
-fn derive(public: &ed25519::PublicKey) -> Id {
-    let digest = sha256(&public.to_bytes());
+/// The key in an ed25519 peer id, which holds the key itself and not a hash of it.
+pub fn node_key(peer: &PeerId) -> Option<NodeKey> {
+    let public = PublicKey::try_decode_protobuf(peer.as_ref().digest()).ok()?;
+    Some(public.try_into_ed25519().ok()?.to_bytes())
+}
+
+fn derive(key: &NodeKey) -> Id {
+    let digest = sha256(key);
     Id::derived(std::array::from_fn(|i| digest[i]))
 }
 
-fn sha256(bytes: &[u8]) -> [u8; 32] {
+pub fn sha256(bytes: &[u8]) -> [u8; 32] {
     let digest = digest::digest(&digest::SHA256, bytes);
     std::array::from_fn(|i| digest.as_ref()[i])
 }

@@ -21,6 +21,11 @@ impl Secret {
         (printable && line.len() >= Self::MIN_LENGTH).then(|| Self(line.to_vec()))
     }
 
+    /// A secret that was drawn or derived, not typed.
+    pub(crate) fn from_bytes(bytes: &[u8]) -> Self {
+        Self(bytes.to_vec())
+    }
+
     /// Compares in constant time.
     pub fn matches(&self, candidate: &[u8]) -> bool {
         self.0.ct_eq(candidate).into()

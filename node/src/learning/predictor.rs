@@ -163,7 +163,7 @@ impl Predictor {
                     Source::Fixed(prediction) => Ok(Some(prediction)),
                     Source::File(path) => source::read_file(&path, id, &deadline).map(Some),
                     Source::Url(url) => source::fetch(&url, id, &deadline).map(Some),
-                    Source::Node(_) => Ok(None),
+                    Source::Node(_) | Source::Member(_) => Ok(None),
                 }
             };
             tokio::task::spawn_blocking(read)

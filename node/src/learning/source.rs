@@ -11,6 +11,7 @@ use ureq::http::Uri;
 
 use super::deadline::Deadline;
 use super::web;
+use crate::identity::Name;
 use crate::limits;
 use crate::text::printable;
 use crate::text::read_at_most;
@@ -27,6 +28,8 @@ pub enum Source {
     Url(Uri),
     /// A node that plans.
     Node(Id),
+    /// The same by its name, in a named network.
+    Member(Name),
 }
 
 /// Text that is not a [`Source`].
@@ -46,7 +49,10 @@ impl FromStr for Source {
 
     fn from_str(text: &str) -> Result<Self, ParseSourceError> {
         if let Some(id) = text.strip_prefix("node:") {
-            return Ok(Self::Node(id.parse()?));
+            return match (id.parse(), id.parse()) {
+                (Err(_), Ok(name)) => Ok(Self::Member(name)),
+                (id, _) => Ok(Self::Node(id?)),
+            };
         }
         if text.contains("://") {
             let web = |url: &Uri| {
@@ -88,6 +94,7 @@ impl fmt::Display for Source {
                     url.path()
                 )
             }
+            Self::Member(name) => write!(f, "node:{name}"),
             Self::Node(id) => write!(f, "node:{id}"),
         }
     }
@@ -126,7 +133,7 @@ mod tests {
 
     #[test]
     fn what_is_almost_a_number_or_a_url_is_not_taken_for_a_file() {
-        for text in ["", "2.5", "ftp://host/plan", "node:x"] {
+        for text in ["", "2.5", "ftp://host/plan", "node:x!"] {
             assert!(text.parse::<Source>().is_err(), "{text}");
         }
         assert_eq!(

@@ -3,6 +3,7 @@
 pub mod check;
 pub mod context;
 pub mod message;
+pub mod relay;
 pub mod request;
 pub mod stream;
 pub mod tunnel;

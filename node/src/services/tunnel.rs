@@ -29,7 +29,8 @@ pub enum Access {
 }
 
 impl Access {
-    fn admits(&self, node: Id) -> bool {
+    /// Whether `node` may open a stream.
+    pub fn admits(&self, node: Id) -> bool {
         match self {
             Self::Everyone => true,
             Self::Only(nodes) => nodes.contains(&node),
@@ -115,6 +116,24 @@ impl Listeners {
         Ok(Listener { incoming, tasks })
     }
 
+    /// Changes who may open streams to `name` from now on.
+    pub fn set_access(&self, name: &str, access: Access) {
+        if let Some(service) = self.services.lock().get_mut(name) {
+            service.0 = access;
+        }
+    }
+
+    /// The services that `node` may use, in order.
+    pub fn offered_to(&self, node: Id) -> Vec<String> {
+        let services = self.services.lock();
+        let offered = (services.iter())
+            .filter(|(_, (access, listener))| access.admits(node) && !listener.is_closed());
+        let mut names = Vec::from_iter(offered.map(|(name, _)| name.clone()));
+        names.sort();
+        names.truncate(limits::LISTED_SERVICES);
+        names
+    }
+
     /// Hands `stream` to the listener of `name`, or with `check` only says that it would.
     pub async fn serve(
         &self,
@@ -168,6 +187,14 @@ impl Listeners {
             .admits(from)
             .then(|| listener.clone())
             .ok_or("its --allow does not name that node")
+    }
+}
+
+/// The services that `node` offers to this one.
+pub async fn list(context: &Context, node: Id) -> Result<Vec<String>, Error> {
+    match context.sessions.call(node, Open::Services).await? {
+        (_, Reply::Services(names), _) => Ok(names),
+        (opened, ..) => Err(opened.stream.reader.unexpected()),
     }
 }
 

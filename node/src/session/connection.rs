@@ -20,13 +20,15 @@ use super::path::Path;
 use super::pipe::Pipe;
 use super::scheduler::Scheduler;
 use crate::error::Error;
-use crate::identity::may_claim;
+use crate::identity::{NodeKey, may_claim, node_key};
 use crate::limits;
 use crate::metrics::{Metrics, Rejected};
+use crate::network::Network;
 use crate::tasks::Tasks;
 use crate::text::printable;
 use crate::underlay::tls;
 use crate::wire::Malformed;
+use crate::wire::network::decode_record;
 use crate::wire::session::Signal;
 
 /// What the sessions of both directions are made from.
@@ -35,6 +37,7 @@ pub struct Admission {
     pub metrics: Arc<Metrics>,
     pub tasks: Tasks,
     pub budget: Arc<Budget>,
+    pub network: Option<Arc<Network>>,
 }
 
 impl Admission {
@@ -48,12 +51,13 @@ impl Admission {
         let certificates = connection
             .peer_identity()
             .and_then(|any| any.downcast().ok());
-        let key = certificates.and_then(|chain: Box<Vec<CertificateDer<'_>>>| tls::peer_id(&chain));
-        if !key.is_some_and(|key| may_claim(&key, peer)) {
+        let key = certificates
+            .and_then(|chain: Box<Vec<CertificateDer<'_>>>| self.proven_key(peer, &chain));
+        let Some(key) = key else {
             self.metrics.rejected(Rejected::FalseId);
             connection.close(0u32.into(), b"false id");
             return Err(Error::FalseId(peer));
-        }
+        };
         let handshake = connection
             .handshake_data()
             .and_then(|any| any.downcast().ok());
@@ -81,9 +85,21 @@ impl Admission {
         });
         self.tasks.spawn(
             tracing::debug_span!("session", %peer),
-            session.clone().run(),
+            session.clone().run(key),
         );
         Ok(session)
+    }
+
+    /// The key behind `chain`, if it stands for `peer`. In a named network that takes a certificate.
+    fn proven_key(&self, peer: Id, chain: &[CertificateDer<'_>]) -> Option<NodeKey> {
+        let key = tls::peer_id(chain).filter(|key| may_claim(key, peer))?;
+        let key = node_key(&key)?;
+        let Some(network) = &self.network else {
+            return Some(key);
+        };
+        let certificate = decode_record(chain.get(1)?).ok()?;
+        network.admit(&key, certificate).ok()?;
+        network.is_certified(&key, peer).then_some(key)
     }
 }
 
@@ -181,10 +197,12 @@ impl Session {
         }
     }
 
-    async fn run(self: Arc<Self>) {
+    async fn run(self: Arc<Self>, key: NodeKey) {
+        let revocation = async { Some(self.node.network.as_ref()?.revocation(&key).await) };
         tokio::select! {
             biased;
             _ = self.connection.closed() => {}
+            Some(_) = revocation => self.close("a certificate was revoked"),
             () = self.scheduler.run() => {}
             () = self.read_signals(), if self.has_credit => self.close("its signals ended"),
             () = self.probe_silence() => {}

@@ -14,6 +14,7 @@ use super::outbound::Outbound;
 use super::socket::OverlaySocket;
 use crate::identity::Identity;
 use crate::metrics::Metrics;
+use crate::network::Network;
 use crate::routing::Router;
 use crate::tasks::Tasks;
 use crate::underlay::tls::Tls;
@@ -31,13 +32,19 @@ impl Sessions {
     /// Starts the endpoint. It reads `arrivals` and writes to `router`.
     pub fn start(
         identity: &Identity,
-        tls: Tls,
+        network: Option<Arc<Network>>,
         router: Arc<Router>,
         arrivals: Arc<Arrivals>,
         metrics: Arc<Metrics>,
         tasks: &Tasks,
     ) -> io::Result<Self> {
-        let id = router.id;
+        // A named node never changes its key, so its stable keys can be secret ones.
+        let id = match network {
+            Some(_) => identity.derived_id(),
+            None => router.id,
+        };
+        let tls = Tls::for_sessions(&identity.keypair(), network.clone());
+        let tls = tls.map_err(io::Error::other)?;
         let socket = Arc::new(OverlaySocket::new(router, arrivals.clone()));
         let endpoint = endpoint(identity, id, tls, socket, tasks).map_err(io::Error::other)?;
         let admission = Arc::new(Admission {
@@ -45,6 +52,7 @@ impl Sessions {
             metrics,
             tasks: tasks.clone(),
             budget: Arc::default(),
+            network,
         });
         Ok(Self {
             outbound: Arc::new(Outbound::new(endpoint.clone(), admission.clone())),

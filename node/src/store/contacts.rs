@@ -5,7 +5,7 @@ use laslin_overlay::limits::MAX_CONTACTS;
 use laslin_proto::wire::StoredContacts;
 use prost::Message;
 
-use super::directory::{Store, VERSION};
+use super::directory::{Store, StoreError, VERSION};
 use crate::wire::overlay::{get_peers, put_peers};
 
 const NAME: &str = "contacts.bin";
@@ -24,6 +24,12 @@ impl Store {
             );
             Vec::new()
         })
+    }
+
+    /// Forgets the members of a network that the node leaves, and says whether it knew any.
+    pub fn forget_contacts(&self) -> Result<bool, StoreError> {
+        let knew_any = self.path(NAME).exists();
+        self.remove(NAME).map(|()| knew_any)
     }
 
     /// Stores `contacts`, or warns. An empty list does not replace what may still be of use.

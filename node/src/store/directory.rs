@@ -1,13 +1,15 @@
 //! The directory, its lock, and how its files are read and replaced.
 
-use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
-use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::fs::{self, DirBuilder, File, TryLockError};
+use std::io;
+use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 use laslin_proto::wire::Versioned;
 use prost::Message;
+
+use crate::text::{create_private, replace_file};
 
 /// The version of every file that this release writes.
 pub(super) const VERSION: u32 = 1;
@@ -45,6 +47,12 @@ pub enum StoreError {
         "cannot read the unread messages in {path}: {problem}; move the file away to start without them"
     )]
     Unread { path: PathBuf, problem: String },
+    #[error("cannot use {path}: {problem}; {cure}")]
+    Network {
+        path: PathBuf,
+        problem: String,
+        cure: &'static str,
+    },
 }
 
 impl StoreError {
@@ -71,7 +79,7 @@ impl Store {
             .recursive(true)
             .mode(0o700)
             .create(dir)
-            .and_then(|()| create(&dir.join("lock")))
+            .and_then(|()| create_private(&dir.join("lock")))
             .and_then(|lock| {
                 // Better to learn this now than when there are unread messages to keep.
                 rustix::fs::access(dir, rustix::fs::Access::WRITE_OK)?;
@@ -94,17 +102,27 @@ impl Store {
     }
 
     pub(super) fn replace(&self, name: &str, contents: &[u8]) -> Result<(), StoreError> {
-        let (path, draft) = (self.dir.join(name), self.dir.join(format!("{name}.new")));
-        let write = || {
-            let mut file = create(&draft)?;
-            file.write_all(contents)?;
-            file.sync_all()?;
-            fs::rename(&draft, &path)?;
-            File::open(&self.dir)?.sync_all()
-        };
-        // On a full disk, half a draft would keep it full.
-        let written = write().inspect_err(|_| drop(fs::remove_file(&draft)));
-        written.map_err(StoreError::io("write", &path))
+        let path = self.path(name);
+        replace_file(&path, contents).map_err(StoreError::io("write", &path))
+    }
+
+    /// Where the file `name` is, or would be.
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.dir.join(name)
+    }
+
+    /// Makes the error for a file of a named network from what is wrong with it.
+    pub(super) fn unreadable(
+        &self,
+        name: &str,
+        cure: &'static str,
+    ) -> impl FnOnce(String) -> StoreError {
+        let path = self.path(name);
+        move |problem| StoreError::Network {
+            path,
+            problem,
+            cure,
+        }
     }
 
     /// Removes a file, if it exists, so that not even a power cut brings it back.
@@ -141,13 +159,4 @@ pub(super) fn check_version(version: u32) -> Result<(), String> {
             "it has version {version}, which needs a later release of laslind"
         )),
     }
-}
-
-fn create(path: &Path) -> io::Result<File> {
-    OpenOptions::new()
-        .write(true)
-        .create(true)
-        .truncate(true)
-        .mode(0o600)
-        .open(path)
 }

@@ -11,18 +11,22 @@ use libp2p::PeerId;
 use libp2p::identity::Keypair;
 use libp2p::tls::certificate;
 use quinn::crypto::{CryptoError, HmacKey};
+use rustls::client::ResolvesClientCert;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::aws_lc_rs::{cipher_suite, default_provider};
 use rustls::crypto::verify_tls13_signature_with_raw_key;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
-use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::server::{ClientHello, ResolvesServerCert};
+use rustls::sign::CertifiedKey;
 use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error, ServerConfig,
     SignatureScheme,
 };
 
 use super::certificate::check;
+use crate::network::Network;
+use crate::wire::network::encode_record;
 
 /// libp2p checks keys, not names; an unspecified address keeps the name off the wire.
 pub const NO_NAME: &str = "0.0.0.0";
@@ -39,10 +43,16 @@ pub struct Tls {
 impl Tls {
     /// Makes a certificate that `keypair` vouches for.
     pub fn new(keypair: &Keypair) -> Result<Self, Error> {
+        Self::for_sessions(keypair, None)
+    }
+
+    /// The same, but in a named network each end's chain also holds its certificate from the authority.
+    /// Links cannot use that, since a listener shows its chain to any stranger.
+    pub fn for_sessions(keypair: &Keypair, network: Option<Arc<Network>>) -> Result<Self, Error> {
         let (certificate, key) =
             certificate::generate(keypair).map_err(|error| Error::General(error.to_string()))?;
         let key = default_provider().key_provider.load_private_key(key)?;
-        Self::presenting(CertifiedKey::new(vec![certificate], key))
+        Self::presenting(CertifiedKey::new(vec![certificate], key), network)
     }
 
     /// The same, offering the application protocol `name` ahead of libp2p's own.
@@ -56,7 +66,7 @@ impl Tls {
         }
     }
 
-    fn presenting(certified: CertifiedKey) -> Result<Self, Error> {
+    fn presenting(certified: CertifiedKey, network: Option<Arc<Network>>) -> Result<Self, Error> {
         let mut provider = default_provider();
         provider.cipher_suites = vec![
             cipher_suite::TLS13_AES_128_GCM_SHA256,
@@ -64,20 +74,26 @@ impl Tls {
             cipher_suite::TLS13_CHACHA20_POLY1305_SHA256,
         ];
         let provider = Arc::new(provider);
-        let certified = Arc::new(SingleCertAndKey::from(certified));
+        let verifier = Arc::new(AnyPeer {
+            enclosures: network.iter().count(),
+        });
+        let certified = Arc::new(Chain {
+            own: certified.into(),
+            network,
+        });
         let versions = [&rustls::version::TLS13];
 
         let mut client = ClientConfig::builder_with_provider(provider.clone())
             .with_protocol_versions(&versions)?
             .dangerous()
-            .with_custom_certificate_verifier(Arc::new(AnyPeer))
+            .with_custom_certificate_verifier(verifier.clone())
             .with_client_cert_resolver(certified.clone());
         client.alpn_protocols = vec![b"libp2p".to_vec()];
         client.resumption = rustls::client::Resumption::disabled();
 
         let mut server = ServerConfig::builder_with_provider(provider)
             .with_protocol_versions(&versions)?
-            .with_client_cert_verifier(Arc::new(AnyPeer))
+            .with_client_cert_verifier(verifier)
             .with_cert_resolver(certified);
         server.alpn_protocols = client.alpn_protocols.clone();
         server.send_tls13_tickets = 0;
@@ -89,10 +105,43 @@ impl Tls {
     }
 }
 
+/// What this node presents. A newcomer's certificate comes after its TLS settings are made.
+#[derive(Debug)]
+struct Chain {
+    own: Arc<CertifiedKey>,
+    network: Option<Arc<Network>>,
+}
+
+impl Chain {
+    fn current(&self) -> Option<Arc<CertifiedKey>> {
+        let Some(network) = &self.network else {
+            return Some(self.own.clone());
+        };
+        let mut chain = (*self.own).clone();
+        chain.cert.push(encode_record(&network.certificate()?).into());
+        Some(chain.into())
+    }
+}
+
+impl ResolvesServerCert for Chain {
+    fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
+        self.current()
+    }
+}
+
+impl ResolvesClientCert for Chain {
+    fn resolve(&self, _: &[&[u8]], _: &[SignatureScheme]) -> Option<Arc<CertifiedKey>> {
+        self.current()
+    }
+
+    fn has_certs(&self) -> bool {
+        true
+    }
+}
+
 /// The key behind the certificates of a finished handshake.
 pub fn peer_id(certificates: &[CertificateDer<'_>]) -> Option<PeerId> {
-    let [only] = certificates else { return None };
-    Some(check(only)?.peer_id)
+    Some(check(certificates.first()?)?.peer_id)
 }
 
 /// The key of QUIC's stateless resets. quinn takes the HMAC keys of only one library, and which one
@@ -123,16 +172,20 @@ impl HmacKey for ResetKey {
 /// Accepts every peer that holds the key of a well-formed libp2p certificate. Whether it is the
 /// right peer is for the caller to check, with [`peer_id`].
 #[derive(Debug)]
-struct AnyPeer;
+struct AnyPeer {
+    /// How many entries follow that certificate in the chain. They too are for the caller to check.
+    enclosures: usize,
+}
 
 const BAD_CERTIFICATE: Error = Error::InvalidCertificate(CertificateError::BadSignature);
 
-/// The certificate itself is checked in [`check_signature`], which every handshake goes through.
-fn check_chain(intermediates: &[CertificateDer<'_>]) -> Result<(), Error> {
-    intermediates
-        .is_empty()
-        .then_some(())
-        .ok_or(BAD_CERTIFICATE)
+impl AnyPeer {
+    /// The certificate itself is checked in [`check_signature`], which every handshake goes through.
+    fn check_chain(&self, intermediates: &[CertificateDer<'_>]) -> Result<(), Error> {
+        (intermediates.len() == self.enclosures)
+            .then_some(())
+            .ok_or(BAD_CERTIFICATE)
+    }
 }
 
 fn check_signature(
@@ -183,7 +236,7 @@ impl ServerCertVerifier for AnyPeer {
         _: &[u8],
         _: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
-        check_chain(intermediates).map(|()| ServerCertVerified::assertion())
+        self.check_chain(intermediates).map(|()| ServerCertVerified::assertion())
     }
 
     signature_checks!();
@@ -200,7 +253,7 @@ impl ClientCertVerifier for AnyPeer {
         intermediates: &[CertificateDer<'_>],
         _: UnixTime,
     ) -> Result<ClientCertVerified, Error> {
-        check_chain(intermediates).map(|()| ClientCertVerified::assertion())
+        self.check_chain(intermediates).map(|()| ClientCertVerified::assertion())
     }
 
     signature_checks!();
@@ -237,7 +290,7 @@ mod tests {
             .unwrap();
         let mut chain = vec![own];
         change(&mut chain);
-        Tls::presenting(CertifiedKey::new(chain, key)).unwrap()
+        Tls::presenting(CertifiedKey::new(chain, key), None).unwrap()
     }
 
     #[tokio::test]

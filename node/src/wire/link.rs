@@ -12,6 +12,7 @@ use prost::Message as _;
 use prost::encoding::encode_varint;
 
 use super::codec::{Malformed, ensure, get_id, put_frame, put_id};
+use super::network::{self, NetworkFrame};
 use super::overlay::{get_message, get_peer, get_peers, put_message, put_peer, put_peers};
 use crate::limits;
 
@@ -24,6 +25,7 @@ pub enum Frame {
     Heartbeat(pb::Heartbeat),
     Control(Message),
     Packet(Packet),
+    Network(Box<NetworkFrame>),
     /// From a later release.
     Unknown,
 }
@@ -53,6 +55,9 @@ impl Frame {
     pub fn decode(bytes: Bytes) -> Result<Self, Malformed> {
         Ok(match pb::Frame::decode(bytes)?.kind {
             None => Self::Unknown,
+            Some(Kind::Network(frame)) => {
+                network::get_frame(frame)?.map_or(Self::Unknown, |it| Self::Network(it.into()))
+            }
             Some(Kind::Proof(proof)) => Self::Proof(proof.mac),
             Some(Kind::Rejection(rejection)) => Self::Rejection(rejection.reason()),
             Some(Kind::Hello(hello)) => Self::Hello(Hello {
@@ -79,6 +84,7 @@ impl Frame {
     pub fn encode(self, buffer: &mut BytesMut) {
         let kind = match self {
             Self::Unknown => None,
+            Self::Network(frame) => Some(Kind::Network(network::put_frame(&frame))),
             Self::Proof(mac) => Some(Kind::Proof(pb::Proof { mac })),
             Self::Rejection(reason) => Some(Kind::Rejection(pb::Rejection {
                 reason: reason.into(),

@@ -3,10 +3,13 @@
 mod batch;
 mod codec;
 mod endpoint;
+mod invite;
 pub mod link;
+pub mod network;
 pub mod overlay;
 pub mod session;
 
 pub use self::batch::Batch;
 pub use self::codec::{Malformed, frame_length, get_id, put_id};
 pub use self::endpoint::{Endpoint, ParseEndpointError};
+pub use self::invite::{Invite, ParseInviteError};

@@ -12,6 +12,8 @@ use laslin_proto::wire::{open, reply};
 use prost::Message as _;
 
 use super::codec::{Malformed, ensure, get_id, put_frame, put_id};
+use super::network::{get_application, get_verdict, put_application, put_verdict};
+use crate::identity::{Application, Verdict};
 use crate::limits;
 use crate::text::printable;
 
@@ -29,6 +31,8 @@ pub enum Open {
         check: bool,
     },
     Report(Report),
+    Services,
+    Application(Box<Application>),
     /// From a later release.
     Unknown,
 }
@@ -74,7 +78,7 @@ impl Open {
     pub fn is_all(&self) -> bool {
         match self {
             Self::Request(request) => matches!(request.body, Body::Here(_)),
-            Self::Ping | Self::Report(_) => true,
+            Self::Ping | Self::Report(_) | Self::Services | Self::Application(_) => true,
             Self::Messages(_) | Self::Tunnel { .. } | Self::Unknown => false,
         }
     }
@@ -84,6 +88,8 @@ impl Open {
         Ok(match pb::Open::decode(bytes)?.kind {
             None => Self::Unknown,
             Some(open::Kind::Ping(_)) => Self::Ping,
+            Some(open::Kind::Services(_)) => Self::Services,
+            Some(open::Kind::Application(it)) => Self::Application(get_application(it)?.into()),
             Some(open::Kind::Messages(open)) => Self::Messages(OpenMessages {
                 channel: get_channel(&open.channel)?,
                 topic: get_name(open.topic)?,
@@ -127,6 +133,8 @@ impl Open {
     pub fn encode(self) -> Bytes {
         let kind = match self {
             Self::Unknown => None,
+            Self::Services => Some(open::Kind::Services(open::Services {})),
+            Self::Application(it) => Some(open::Kind::Application(put_application(&it))),
             Self::Ping => Some(open::Kind::Ping(open::Ping {})),
             Self::Messages(open) => Some(open::Kind::Messages(open::Messages {
                 channel: put_channel(open.channel),
@@ -175,6 +183,8 @@ pub enum Reply {
     Refusal(Code, String),
     Receipt(u64),
     Answer(usize),
+    Services(Vec<String>),
+    Verdict(Box<Verdict>),
     Advice {
         prediction: Option<u32>,
         half_life: Duration,
@@ -190,6 +200,11 @@ impl Reply {
             reply::Kind::Refusal(refusal) => {
                 Self::Refusal(refusal.code(), printable(&refusal.reason))
             }
+            reply::Kind::Services(services) => {
+                let names = services.names.into_iter().map(get_name);
+                Self::Services(names.collect::<Result<_, _>>()?)
+            }
+            reply::Kind::Verdict(verdict) => Self::Verdict(get_verdict(verdict)?.into()),
             reply::Kind::Receipt(count) => Self::Receipt(count),
             reply::Kind::Answer(length) => Self::Answer(get_length(length)?),
             reply::Kind::Advice(advice) => Self::Advice {
@@ -211,6 +226,8 @@ impl Reply {
                     reason,
                 })
             }
+            Self::Services(names) => reply::Kind::Services(reply::Services { names }),
+            Self::Verdict(verdict) => reply::Kind::Verdict(put_verdict(&verdict)),
             Self::Receipt(count) => reply::Kind::Receipt(count),
             Self::Answer(length) => reply::Kind::Answer(length as u32),
             Self::Advice {

@@ -5,8 +5,8 @@ use std::fs;
 use std::path::Path;
 
 /// From the bottom up, as `docs/architecture.md` lists them.
-const LAYERS: [&str; 14] = [
-    "limits", "text", "error", "metrics", "tasks", "identity", "wire", "store", "underlay",
+const LAYERS: [&str; 15] = [
+    "limits", "text", "error", "metrics", "tasks", "identity", "wire", "store", "network", "underlay",
     "routing", "session", "services", "learning", "handle",
 ];
 

@@ -5,6 +5,7 @@ use std::io;
 use bytes::BytesMut;
 use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
+use crate::limits;
 use crate::wire::link::Frame;
 use crate::wire::{Malformed, frame_length};
 
@@ -53,6 +54,16 @@ pub async fn read_frame(
         packet.payload = packet.payload.to_vec().into();
     }
     Ok(frame)
+}
+
+/// The next frame of a handshake that this release knows.
+pub(super) async fn next_frame(stream: &mut (impl AsyncRead + Unpin)) -> Result<Frame, ReadError> {
+    loop {
+        match read_frame(stream, limits::HANDSHAKE_FRAME, |_| ()).await? {
+            Frame::Unknown => tokio::task::yield_now().await,
+            frame => return Ok(frame),
+        }
+    }
 }
 
 /// Writes one frame and flushes it.

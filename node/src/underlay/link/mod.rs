@@ -1,5 +1,6 @@
 //! One link: its handshake, its queue, and the task that reads and writes it.
 
+pub mod certificates;
 pub mod framing;
 pub mod handshake;
 mod heartbeat;

@@ -59,6 +59,11 @@ impl Outbox {
         self.ready.notify_one();
     }
 
+    /// The bytes of control frames that wait.
+    pub fn control_bytes(&self) -> usize {
+        self.waiting.lock().control.len()
+    }
+
     /// Queues a packet, and returns how many were dropped for lack of room.
     pub fn forward(&self, packet: Packet) -> u64 {
         let mut waiting = self.waiting.lock();

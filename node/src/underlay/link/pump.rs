@@ -22,6 +22,7 @@ use crate::limits;
 use crate::underlay::transport::Connection;
 use crate::wire::Malformed;
 use crate::wire::link::{Frame, Hello, Packet};
+use crate::wire::network::NetworkFrame;
 
 /// A link after its handshake.
 pub struct Link {
@@ -51,6 +52,7 @@ pub enum Report {
     Back,
     /// The peer has started the link anew.
     Hello(Hello),
+    Network(Box<NetworkFrame>),
 }
 
 /// Why a link ended.
@@ -156,6 +158,7 @@ impl Link {
                         report(Report::Measured).await?;
                     }
                 }
+                Frame::Network(frame) => report(Report::Network(frame)).await?,
                 Frame::Unknown => {}
                 Frame::Proof(_) | Frame::Rejection(_) => {
                     return Err(End::Malformed(Malformed("a second handshake")));
