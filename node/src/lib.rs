@@ -57,6 +57,7 @@ mod learning;
 mod handle;
 
 pub use bytes::Bytes;
+pub use laslin_overlay::host::{Reason, Role, RoleSetting};
 pub use laslin_overlay::{Height, Id, ParseIdError, State};
 
 pub use error::{Denial, Error, ErrorKind, Refusal};
@@ -64,7 +65,7 @@ pub use handle::{Bound, Builder, LinkStatus, Node, StartError, Status, StopError
 pub use identity::{Name, ParseNameError, Secret};
 pub use learning::{Flow, ParseSourceError, Source};
 pub use network::{Entry, EntryError, Names, Revoked};
-pub use routing::{Member, Topology, Trace};
+pub use routing::{Leaf, Member, Topology, Trace};
 pub use services::message::{
     Message, MessageId, Receipt, Receiver, SendOptions, Subscription, Wait,
 };

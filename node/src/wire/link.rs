@@ -1,8 +1,9 @@
 //! Link frames, and the packets inside them.
 
 use bytes::{BufMut, Bytes, BytesMut};
-use laslin_overlay::limits::{MAX_CONTACTS, MAX_LINKS};
-use laslin_overlay::{Height, Id, Message, Peer};
+use laslin_overlay::limits::MAX_CONTACTS;
+use laslin_overlay::host::{self, Message, Role};
+use laslin_overlay::{Id, Peer};
 use laslin_proto::wire as pb;
 use laslin_proto::wire::frame::Kind;
 use laslin_proto::wire::hello::Feature;
@@ -11,8 +12,11 @@ use laslin_proto::wire::rejection::Reason;
 use prost::Message as _;
 use prost::encoding::encode_varint;
 
-use super::codec::{Malformed, ensure, get_id, put_frame, put_id};
 use super::network::{self, NetworkFrame};
+use super::codec::{Malformed, ensure, get_id, get_optional_id, put_frame, put_id};
+pub use super::description::Description;
+use super::endpoint::Endpoint;
+use super::leaves;
 use super::overlay::{get_message, get_peer, get_peers, put_message, put_peer, put_peers};
 use crate::limits;
 
@@ -26,6 +30,7 @@ pub enum Frame {
     Control(Message),
     Packet(Packet),
     Network(Box<NetworkFrame>),
+    DialBack(DialBack),
     /// From a later release.
     Unknown,
 }
@@ -35,19 +40,69 @@ pub enum Frame {
 pub struct Hello {
     pub peer: Peer,
     pub contacts: Vec<Peer>,
+    /// `None` from a daemon that knows nothing of leaves.
+    pub role: Option<Role>,
     /// Whether it resumes a late link on a second hello.
     pub resumes: bool,
+    /// From a listener, where the connection came from.
+    pub observed: Option<Endpoint>,
+}
+
+impl From<host::Hello> for Hello {
+    fn from(hello: host::Hello) -> Self {
+        Self {
+            peer: hello.peer,
+            contacts: hello.contacts,
+            role: hello.role,
+            resumes: true,
+            observed: None,
+        }
+    }
+}
+
+impl From<Hello> for host::Hello {
+    fn from(hello: Hello) -> Self {
+        Self {
+            peer: hello.peer,
+            contacts: hello.contacts,
+            role: hello.role,
+        }
+    }
 }
 
 impl Hello {
-    /// The hello of a node of this release.
-    pub fn new(peer: Peer, contacts: Vec<Peer>) -> Self {
-        Self {
-            peer,
-            contacts,
-            resumes: true,
+    fn get(hello: pb::Hello) -> Result<Self, Malformed> {
+        let lists = |wanted| hello.features().any(|feature| feature == wanted);
+        Ok(Self {
+            resumes: lists(Feature::Resume),
+            role: lists(Feature::Leaves).then(|| leaves::get_role(hello.role())),
+            observed: Endpoint::from_bytes(&hello.observed).filter(|it| it.socket().is_some()),
+            peer: get_peer(hello.peer)?,
+            contacts: get_peers(hello.contacts, MAX_CONTACTS)?,
+        })
+    }
+
+    fn put(&self) -> pb::Hello {
+        let features = [
+            self.resumes.then_some(Feature::Resume),
+            self.role.and(Some(Feature::Leaves)),
+        ];
+        pb::Hello {
+            peer: Some(put_peer(&self.peer)),
+            contacts: put_peers(&self.contacts),
+            features: features.into_iter().flatten().map(i32::from).collect(),
+            role: self.role.map(leaves::put_role).unwrap_or_default().into(),
+            observed: (self.observed.as_ref()).map_or(Bytes::new(), Endpoint::to_bytes),
         }
     }
+}
+
+/// A member's proof that it could dial us.
+#[derive(Debug, Clone, PartialEq)]
+pub struct DialBack {
+    pub nonce: u64,
+    /// What it says that it dialed.
+    pub address: Endpoint,
 }
 
 impl Frame {
@@ -60,18 +115,22 @@ impl Frame {
             }
             Some(Kind::Proof(proof)) => Self::Proof(proof.mac),
             Some(Kind::Rejection(rejection)) => Self::Rejection(rejection.reason()),
-            Some(Kind::Hello(hello)) => Self::Hello(Hello {
-                resumes: hello.features().any(|feature| feature == Feature::Resume),
-                peer: get_peer(hello.peer)?,
-                contacts: get_peers(hello.contacts, MAX_CONTACTS)?,
-            }),
+            Some(Kind::Hello(hello)) => Self::Hello(Hello::get(hello)?),
             Some(Kind::Heartbeat(heartbeat)) => Self::Heartbeat(heartbeat),
             Some(Kind::Control(control)) => {
-                get_message(control)?.map_or(Self::Unknown, Self::Control)
+                get_message(control)?.map(Message::Overlay).map_or(Self::Unknown, Self::Control)
             }
+            Some(Kind::LeafControl(control)) => {
+                leaves::get_message(control)?.map_or(Self::Unknown, Self::Control)
+            }
+            Some(Kind::DialBack(proof)) => Self::DialBack(DialBack {
+                nonce: proof.nonce,
+                address: Endpoint::from_bytes(&proof.address).ok_or(Malformed("invalid address"))?,
+            }),
             Some(Kind::Packet(packet)) => Self::Packet(Packet {
                 source: get_id(packet.source)?,
                 destination: get_id(packet.destination)?,
+                via: get_optional_id(packet.via)?,
                 hops: packet.hops,
                 kind: packet.kind,
                 stride: packet.stride,
@@ -89,17 +148,14 @@ impl Frame {
             Self::Rejection(reason) => Some(Kind::Rejection(pb::Rejection {
                 reason: reason.into(),
             })),
-            Self::Hello(Hello {
-                peer,
-                contacts,
-                resumes,
-            }) => Some(Kind::Hello(pb::Hello {
-                peer: Some(put_peer(&peer)),
-                contacts: put_peers(&contacts),
-                features: Vec::from_iter(resumes.then_some(Feature::Resume.into())),
-            })),
+            Self::Hello(hello) => Some(Kind::Hello(hello.put())),
             Self::Heartbeat(heartbeat) => Some(Kind::Heartbeat(heartbeat)),
-            Self::Control(message) => Some(Kind::Control(put_message(&message))),
+            Self::Control(Message::Overlay(message)) => Some(Kind::Control(put_message(&message))),
+            Self::Control(message) => Some(Kind::LeafControl(leaves::put_message(&message))),
+            Self::DialBack(proof) => Some(Kind::DialBack(pb::DialBack {
+                nonce: proof.nonce,
+                address: proof.address.to_bytes(),
+            })),
             Self::Packet(packet) => {
                 packet.encode_head(buffer);
                 return buffer.extend_from_slice(&packet.payload);
@@ -114,6 +170,8 @@ impl Frame {
 pub struct Packet {
     pub source: Id,
     pub destination: Id,
+    /// The member that has a link to the destination, if that is a leaf and its anchor has none.
+    pub via: Option<Id>,
     pub hops: u32,
     /// A number, not an enum, so that kinds from later releases pass through.
     pub kind: i32,
@@ -128,6 +186,7 @@ impl Packet {
         Self {
             source,
             destination,
+            via: None,
             hops: 0,
             kind,
             stride: stride as u32,
@@ -144,6 +203,7 @@ impl Packet {
         let fields = pb::Packet {
             source: Some(put_id(self.source)),
             destination: Some(put_id(self.destination)),
+            via: self.via.map(put_id),
             hops: self.hops,
             kind: self.kind,
             stride: self.stride,
@@ -195,14 +255,6 @@ pub enum Notice {
     },
 }
 
-/// A node's height and links.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Description {
-    pub height: Height,
-    pub neighbors: Vec<(Id, Height)>,
-    pub shortcuts: Vec<(Id, Height)>,
-}
-
 impl Notice {
     /// The notice in `packet`, or `None` if it is of another kind.
     pub fn decode(packet: &Packet) -> Result<Option<Self>, Malformed> {
@@ -245,14 +297,9 @@ impl Notice {
             },
             PacketKind::Described => {
                 let described = pb::Description::decode(payload)?;
-                let description = Description {
-                    height: Height::from_bits(described.height),
-                    neighbors: get_links(described.neighbors)?,
-                    shortcuts: get_links(described.shortcuts)?,
-                };
                 Self::Described {
                     number: described.number,
-                    description,
+                    description: Description::get(described)?,
                 }
             }
         }))
@@ -300,39 +347,16 @@ impl Notice {
             Self::Described {
                 number,
                 description,
-            } => {
-                let answer = pb::Description {
-                    number,
-                    height: description.height.to_bits(),
-                    neighbors: put_links(&description.neighbors),
-                    shortcuts: put_links(&description.shortcuts),
-                };
-                (PacketKind::Described, answer.encode_to_vec())
-            }
+            } => (PacketKind::Described, description.put(number).encode_to_vec()),
         };
         Packet {
             source,
             destination,
+            via: None,
             hops: 0,
             kind: kind.into(),
             stride: 0,
             payload: payload.into(),
         }
     }
-}
-
-fn put_links(links: &[(Id, Height)]) -> Vec<pb::description::Link> {
-    let link = |&(id, height): &(Id, Height)| pb::description::Link {
-        id: Some(put_id(id)),
-        height: height.to_bits(),
-    };
-    links.iter().map(link).collect()
-}
-
-fn get_links(links: Vec<pb::description::Link>) -> Result<Vec<(Id, Height)>, Malformed> {
-    ensure(links.len() <= MAX_LINKS, "too many links")?;
-    links
-        .into_iter()
-        .map(|link| Ok((get_id(link.id)?, Height::from_bits(link.height))))
-        .collect()
 }

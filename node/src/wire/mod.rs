@@ -2,8 +2,10 @@
 
 mod batch;
 mod codec;
+mod description;
 mod endpoint;
 mod invite;
+mod leaves;
 pub mod link;
 pub mod network;
 pub mod overlay;
