@@ -16,7 +16,8 @@ use crate::limits;
 use crate::text::printable;
 use crate::text::read_at_most;
 
-/// Where a node's prediction comes from. It is parsed from an integer, a path, a URL or `node:ID`.
+/// Where a node's prediction comes from. It is parsed from an integer, a path, a URL, `node:ID`
+/// or `node:auto`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Source {
@@ -30,6 +31,8 @@ pub enum Source {
     Node(Id),
     /// The same by its name, in a named network.
     Member(Name),
+    /// The member with the lowest id among those that have this source or are planners.
+    Auto,
 }
 
 /// Text that is not a [`Source`].
@@ -40,7 +43,7 @@ pub enum ParseSourceError {
     #[error(transparent)]
     Id(#[from] ParseIdError),
     /// It has none of the forms.
-    #[error("expected an integer such as 3, a file, an http(s):// URL, or node:ID")]
+    #[error("expected an integer such as 3, a file, an http(s):// URL, node:ID or node:auto")]
     Form,
 }
 
@@ -48,6 +51,9 @@ impl FromStr for Source {
     type Err = ParseSourceError;
 
     fn from_str(text: &str) -> Result<Self, ParseSourceError> {
+        if text == "node:auto" {
+            return Ok(Self::Auto);
+        }
         if let Some(id) = text.strip_prefix("node:") {
             return match (id.parse(), id.parse()) {
                 (Err(_), Ok(name)) => Ok(Self::Member(name)),
@@ -96,6 +102,7 @@ impl fmt::Display for Source {
             }
             Self::Member(name) => write!(f, "node:{name}"),
             Self::Node(id) => write!(f, "node:{id}"),
+            Self::Auto => f.write_str("node:auto"),
         }
     }
 }
