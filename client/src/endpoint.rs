@@ -122,7 +122,10 @@ impl Endpoint {
         match cause.downcast_ref::<io::Error>().map(io::Error::kind) {
             Some(io::ErrorKind::PermissionDenied) => Error::new(
                 ErrorKind::Refused,
-                format!("not allowed to use {self}; run as the user that runs laslind"),
+                format!(
+                    "not allowed to use {self}; run as the user that runs laslind, or join its --api-group \
+                     (with the package: `sudo usermod -aG laslin $USER`, and log in again)"
+                ),
             ),
             Some(io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused) => {
                 Error::new(ErrorKind::NoDaemon, format!("no daemon at {self}"))

@@ -78,6 +78,10 @@ impl Error {
                 ErrorKind::Refused
             }
             Code::Unavailable => ErrorKind::NoDaemon,
+            Code::Unimplemented if status.message().is_empty() => {
+                let message = "the daemon is too old for that; restart it after the upgrade";
+                return Self::new(ErrorKind::Other, message);
+            }
             Code::Aborted => ErrorKind::Aborted,
             _ => ErrorKind::Other,
         };

@@ -30,6 +30,9 @@
 //! | ask and answer | [`Client::request`], [`Client::serve`] |
 //! | reach a TCP service on another node | [`Client::forward`] |
 //! | look at the node and the overlay | [`Client::status`], [`Client::ping`], [`Client::trace`], [`Client::topology`], [`Client::demand`] |
+//! | offer services | [`Client::expose`], [`Client::unexpose`], [`Client::services`], [`Client::reload`] |
+//! | use names | [`Client::resolve`], [`Client::names`], [`Client::members`] |
+//! | run a named network | [`Client::init`], [`Client::invite`], [`Client::join`], [`Client::revoke`] |
 //! | steer the node | [`Client::predict`], [`Client::leave`] |
 
 #![warn(missing_docs)]
@@ -40,9 +43,11 @@ mod client;
 mod endpoint;
 mod error;
 mod limits;
+mod names;
 mod receiver;
 mod request;
 mod sender;
+mod services;
 mod status;
 mod survey;
 mod tunnel;
@@ -54,9 +59,11 @@ pub use client::Client;
 pub use endpoint::Endpoint;
 pub use error::{Error, ErrorKind};
 pub use limits::{DEFAULT_TIMEOUT, MAX_NAME, MAX_PAYLOAD, MAX_TIMEOUT};
+pub use names::{Host, Invite, Names, Revoked};
 pub use receiver::{Message, MessageId, Receiver, Subscription};
 pub use request::{Answer, Request, Server};
 pub use sender::{Receipt, SendOptions, Sender, Wait};
+pub use services::Changes;
 pub use status::{Link, Role, State, Status};
 pub use survey::{Flow, Leaf, Member, Ping, Topology, Trace};
 pub use tunnel::{Tunnel, TunnelReader, TunnelWriter};

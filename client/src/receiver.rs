@@ -13,6 +13,7 @@ use tonic::Streaming;
 
 use crate::client::{drain, parse_id, response};
 use crate::limits::checked_name;
+use crate::names::parse_name;
 use crate::{Client, DEFAULT_TIMEOUT, Error, Id};
 
 /// Which messages to receive.
@@ -74,6 +75,7 @@ pub struct Message {
 #[derive(Debug)]
 struct Origin {
     from: Id,
+    from_name: Option<String>,
     topic: String,
     channel: Arc<str>,
 }
@@ -82,6 +84,11 @@ impl Message {
     /// The node that sent it.
     pub fn from(&self) -> Id {
         self.origin.from
+    }
+
+    /// That node's name, in a named network.
+    pub fn from_name(&self) -> Option<&str> {
+        self.origin.from_name.as_deref()
     }
 
     /// Its topic, which is empty unless the sender chose one.
@@ -167,6 +174,7 @@ impl Receiver {
             self.current = Some(Delivery {
                 origin: Arc::new(Origin {
                     from: parse_id(&delivery.from)?,
+                    from_name: parse_name(delivery.from_name),
                     topic: delivery.topic,
                     channel: delivery.channel.into(),
                 }),

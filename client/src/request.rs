@@ -119,6 +119,11 @@ impl Request {
         self.from
     }
 
+    /// That node's name, in a named network.
+    pub fn from_name(&self) -> Option<&str> {
+        Some(self.request.from_name.as_str()).filter(|name| !name.is_empty())
+    }
+
     /// The topic that it asks on.
     pub fn topic(&self) -> &str {
         &self.request.topic

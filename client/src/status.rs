@@ -6,6 +6,7 @@ use std::time::Duration;
 use laslin_proto::api;
 
 use crate::client::{parse_id, response, seconds};
+use crate::names::parse_name;
 use crate::{Client, DEFAULT_TIMEOUT, Error, Id};
 
 /// A leave hands on the node's links and then writes its whole inbox to disk.
@@ -17,6 +18,10 @@ const LEAVE_TIMEOUT: Duration = Duration::from_secs(60);
 pub struct Status {
     /// Its place on the line.
     pub id: Id,
+    /// Its name, in a named network.
+    pub name: Option<String>,
+    /// Whether it can invite and revoke.
+    pub has_authority: bool,
     /// The libp2p peer id of its key.
     pub peer_id: String,
     /// Whether it is part of an overlay.
@@ -132,7 +137,7 @@ impl Client {
 }
 
 impl Status {
-    fn parse(status: api::NodeStatus) -> Result<Self, Error> {
+    pub(crate) fn parse(status: api::NodeStatus) -> Result<Self, Error> {
         let links = |links: Vec<api::Link>| -> Result<_, Error> {
             links.into_iter().map(Link::parse).collect()
         };
@@ -152,6 +157,8 @@ impl Status {
             },
             role_reason: unless_empty(status.role_reason),
             outside_address: unless_empty(status.outside_address),
+            name: parse_name(status.name),
+            has_authority: status.has_authority,
             peer_id: status.peer_id,
             problem: unless_empty(status.problem),
             height: status.height,

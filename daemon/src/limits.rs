@@ -17,6 +17,14 @@ pub const METRICS_CLIENTS: usize = 32;
 pub const METRICS_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long an exposed service may take to accept a connection.
 pub const SERVICE_TIMEOUT: Duration = Duration::from_secs(5);
+/// Services on offer, past which `laslinctl expose` adds no more. One answer lists them all.
+pub const SERVICES: usize = laslin_node::limits::LISTED_SERVICES;
+/// Ports of `--forward`.
+pub const FORWARDS: usize = 256;
+/// Clients that wait at such a port, as far as the kernel allows.
+pub const FORWARD_BACKLOG: i32 = 16_384;
+/// How long an invite lasts unless its maker says otherwise.
+pub const INVITE_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 /// Accepting fails while file descriptors are short, and retrying at once would spin.
 pub const ACCEPT_PAUSE: Duration = Duration::from_millis(150);
 /// A TCP API connection is probed after this much silence.

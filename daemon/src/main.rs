@@ -4,9 +4,13 @@ mod api;
 mod config;
 mod forwarding;
 mod limits;
+mod live;
 mod log;
 mod monitor;
+mod notify;
+mod orders;
 mod run;
+mod services;
 mod signals;
 mod stop;
 
@@ -14,6 +18,7 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::CommandFactory;
+use laslin_node::Entry;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit, umask};
 
 use crate::config::{Flags, Settings};
@@ -28,16 +33,19 @@ fn main() -> ExitCode {
         Ok(flags) if flags.man || flags.completions.is_some() => return print_reference(&flags),
         flags => flags.and_then(Settings::new),
     };
-    let settings = match settings {
-        Ok(settings) => settings,
+    let (entry, settings) = match settings.and_then(|it| Ok((it.entry()?, it))) {
+        Ok(both) => both,
         Err(error) => {
+            if let Some(usage) = error.downcast_ref::<clap::Error>() {
+                usage.exit();
+            }
             let _ = writeln!(io::stderr(), "error: {error:#}");
             return ExitCode::from(2);
         }
     };
     log::start(&settings.flags);
     prepare_process();
-    let code = match run(settings) {
+    let code = match run(settings, entry) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             tracing::error!("{error:#}");
@@ -51,12 +59,12 @@ fn main() -> ExitCode {
     code
 }
 
-fn run(settings: Settings) -> anyhow::Result<()> {
+fn run(settings: Settings, entry: Option<Entry>) -> anyhow::Result<()> {
     // One thread: a packet then never waits for another thread to wake.
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
-    let outcome = runtime.block_on(run::run(settings));
+    let outcome = runtime.block_on(run::run(settings, entry));
     // A plan or a name lookup that is still under way is of no use now.
     runtime.shutdown_background();
     outcome

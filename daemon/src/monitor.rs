@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::convert::Infallible;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use http_body_util::Full;
@@ -17,7 +18,10 @@ use tokio_util::task::AbortOnDropHandle;
 use crate::limits;
 
 /// Answers one request on each connection, for ever.
-pub async fn run(node: Node, listener: TcpListener) {
+pub async fn run(node: Node, listener: Arc<TcpListener>) {
+    if let Ok(address) = listener.local_addr() {
+        tracing::info!("serving metrics on http://{address}/metrics");
+    }
     let mut clients: VecDeque<AbortOnDropHandle<()>> = VecDeque::new();
     loop {
         let Ok((socket, _)) = listener.accept().await else {

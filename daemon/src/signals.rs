@@ -31,6 +31,12 @@ const IGNORE: &[Signal] = &[
 #[cfg(target_os = "linux")]
 const REAL_TIME: std::ops::RangeInclusive<i32> = 34..=64;
 
+/// What a signal asks for.
+pub enum Asked {
+    Stop,
+    Reload,
+}
+
 /// The installed handlers.
 pub struct Signals(SelectAll<BoxStream<'static, Signal>>);
 
@@ -54,10 +60,12 @@ impl Signals {
         Ok(Self(caught))
     }
 
-    /// Waits for a signal that asks the daemon to stop.
-    pub async fn stop_requested(&mut self) {
-        while self.0.next().await == Some(Signal::HUP) {
-            info!("got SIGHUP, and keeps running; SIGTERM stops the daemon");
+    /// Waits for a signal that has an effect.
+    pub async fn next(&mut self) -> Asked {
+        if self.0.next().await != Some(Signal::HUP) {
+            return Asked::Stop;
         }
+        info!("got SIGHUP, and reloads its settings; SIGTERM stops the daemon");
+        Asked::Reload
     }
 }

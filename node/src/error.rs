@@ -128,6 +128,18 @@ pub enum Error {
     /// The call needs a named network.
     #[error("this node is in no named network; found one with `laslinctl init NAME`")]
     NotNamed,
+    /// This node is in a named network, under this name.
+    #[error(
+        "this node is already {0} in a named network; to leave that, stop the daemon and delete \
+         network.toml in its data directory"
+    )]
+    AlreadyMember(String),
+    /// This node has peers in a network that is not named.
+    #[error(
+        "this node is linked to others in another network; to leave that, start it without --bootstrap \
+         and with --init or --join"
+    )]
+    NotAlone,
     /// The call needs the authority's key.
     #[error(
         "this node does not hold the network's authority; run this on the host that has authority.toml"
@@ -226,6 +238,7 @@ impl Error {
             | Self::OwnName
             | Self::InviteLifetime => ErrorKind::Invalid,
             Self::NotNamed | Self::NoAuthority | Self::NameTaken(_) => ErrorKind::Denied,
+            Self::AlreadyMember(_) | Self::NotAlone => ErrorKind::Denied,
             Self::TooManyInvites => ErrorKind::Full,
             Self::NotStored(_) | Self::NoAddress => ErrorKind::Aborted,
             Self::NoSuchNode(_) | Self::NoSuchMember { .. } => ErrorKind::NoSuchNode,

@@ -11,7 +11,12 @@ use crate::limits;
 
 /// A config, identity or secret file as text, in whatever encoding it was saved.
 pub fn read_file(path: &Path) -> io::Result<String> {
-    let bytes = read_at_most(File::open(path)?, limits::SMALL_FILE)?;
+    read(File::open(path)?)
+}
+
+/// The same from any source.
+pub fn read(source: impl Read) -> io::Result<String> {
+    let bytes = read_at_most(source, limits::SMALL_FILE)?;
     Ok(laslin_planner::text::decode(&bytes).to_string())
 }
 

@@ -31,6 +31,16 @@ pub const DOMAIN: &str = "laslin.internal";
 /// The API socket's name in the data directory.
 pub const SOCKET_NAME: &str = "api.sock";
 
+/// A name or an id in lower case, without the domain that it has as a host name.
+pub fn label(text: &str) -> String {
+    let text = text.trim().to_ascii_lowercase();
+    let host = text.strip_suffix('.').unwrap_or(&text);
+    let label = host
+        .strip_suffix(DOMAIN)
+        .and_then(|rest| rest.strip_suffix('.'));
+    label.unwrap_or(&text).to_owned()
+}
+
 /// Where a daemon without `--data-dir` keeps its state; `None` for a user with no home directory.
 pub fn default_data_dir() -> Option<PathBuf> {
     let dirs = directories::ProjectDirs::from("", "", "laslin")?;

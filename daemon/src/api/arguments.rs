@@ -3,14 +3,18 @@
 use std::time::Duration;
 
 use laslin_node::limits::DEFAULT_TIMEOUT;
-use laslin_node::{Error, Id};
+use laslin_node::{Error, Id, Node};
 use tonic::{Code, Status, Streaming};
 
-use super::call::failed;
+use super::call::{failed, failed_at};
 
-pub fn id(text: &str) -> Result<Id, Status> {
-    text.parse::<Id>()
-        .map_err(|error| Status::invalid_argument(error.to_string()))
+/// The id that `text` is, names or abbreviates.
+pub async fn id(node: &Node, text: &str) -> Result<Id, Status> {
+    match text.parse() {
+        Ok(id) => Ok(id),
+        // Boxed, so that calls by id do not carry the room for a search.
+        Err(_) => Box::pin(node.resolve(text)).await.map_err(failed_at(node)),
+    }
 }
 
 pub fn timeout(millis: u64) -> Duration {

@@ -1,9 +1,11 @@
 //! What all calls share: their errors, and the task behind a streaming one.
 
-use laslin_node::{Error, ErrorKind, Node, State};
-use tokio::sync::mpsc;
+use laslin_node::{Error, ErrorKind, Id, Names, Node, State};
+use tokio::sync::{mpsc, oneshot};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Code, Status};
+
+use crate::orders::{Failure, Order, Reply};
 
 /// The node's error as the status of a call.
 pub fn failed(error: Error) -> Status {
@@ -27,12 +29,20 @@ pub fn failed_at(node: &Node) -> impl FnOnce(Error) -> Status {
     }
 }
 
-/// The error's text. If this node has not joined, or is alone, it says so first, since the destination
+/// The error's text, with names in place of ids. If this node has not joined, or is alone, it says so first, since the destination
 /// is then not to blame.
 pub fn explained(node: &Node, error: &Error) -> String {
     let unreached = matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::NoSuchNode);
+    let names = node.names();
+    let error = match error {
+        Error::NoSuchNode(id) if names.name_of(*id).is_some() => {
+            format!("{id} is not in the overlay now; check that laslind runs there")
+        }
+        _ => error.to_string(),
+    };
+    let error = names.substitute(&error).into_owned();
     if !unreached {
-        return error.to_string();
+        return error;
     }
     let status = node.status();
     match (status.state, status.problem) {
@@ -42,7 +52,26 @@ pub fn explained(node: &Node, error: &Error) -> String {
         (State::Joined, Some(problem)) if status.neighbors.is_empty() => {
             format!("this node has no neighbor ({problem}), and so: {error}")
         }
-        _ => error.to_string(),
+        _ => error,
+    }
+}
+
+/// The name of `id`, or nothing.
+pub fn name_of(names: &Names, id: Id) -> String {
+    names.name_of(id).map_or(String::new(), |name| name.to_string())
+}
+
+/// Has the daemon's main task carry out an order.
+pub async fn order<T>(
+    orders: &mpsc::Sender<Order>,
+    order: impl FnOnce(Reply<T>) -> Order,
+) -> Result<T, Status> {
+    let (reply, outcome) = oneshot::channel();
+    let _ = orders.send(order(reply)).await;
+    match outcome.await.map_err(|_| failed(Error::ShuttingDown))? {
+        Ok(outcome) => Ok(outcome),
+        Err(failure @ Failure::Invalid(_)) => Err(Status::invalid_argument(failure.to_string())),
+        Err(failure @ Failure::Failed(_)) => Err(Status::aborted(failure.to_string())),
     }
 }
 

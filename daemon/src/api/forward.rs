@@ -30,7 +30,7 @@ pub async fn start(
         return Err(arguments::out_of_order("`open` first"));
     };
     let (to, timeout) = (
-        arguments::id(&wish.to)?,
+        arguments::id(node, &wish.to).await?,
         arguments::timeout(wish.timeout_millis),
     );
     if wish.check {

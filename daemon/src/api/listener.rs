@@ -19,6 +19,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Sleep, sleep};
 use tokio_util::either::Either;
 
+use super::group;
 use crate::config::ApiAddress;
 use crate::limits;
 
@@ -50,6 +51,14 @@ impl Listener {
         }
     }
 
+    /// Lets the users in a group connect to a Unix socket.
+    pub fn share_with(&self, group: u32, data_dir: &Path) -> anyhow::Result<()> {
+        match self {
+            Self::Unix(_, path) => group::share(path, group, data_dir),
+            Self::Tcp(_) => Ok(()),
+        }
+    }
+
     /// The address as `laslinctl --api` takes it.
     pub fn address(&self) -> String {
         match self {
@@ -63,7 +72,7 @@ impl Listener {
     /// The gRPC connections. One that asks for a handoff goes to `on_handoff` with its place, and
     /// those past the limit are closed at once.
     pub(super) fn clients(
-        self,
+        self: Arc<Self>,
         on_handoff: impl Fn(UnixStream, OwnedSemaphorePermit),
     ) -> impl Stream<Item = io::Result<Client>> {
         let sorted = self.connections().map(|(socket, place)| async {
@@ -86,7 +95,7 @@ impl Listener {
         })
     }
 
-    fn connections(self) -> impl Stream<Item = (Socket, OwnedSemaphorePermit)> {
+    fn connections(self: Arc<Self>) -> impl Stream<Item = (Socket, OwnedSemaphorePermit)> {
         let places = Arc::new(Semaphore::new(limits::API_CLIENTS));
         futures::stream::unfold((self, places), |(listener, places)| async {
             loop {
@@ -158,34 +167,48 @@ async fn remove_stale(path: &Path, short: &Path) -> anyhow::Result<()> {
         .map_err(|error| anyhow!("cannot remove the stale socket {shown}: {error}"))
 }
 
-/// Set once a connection has shown the token.
-pub type Trusted = Arc<AtomicBool>;
+/// What is known of the other end of a connection.
+#[derive(Clone)]
+pub struct Caller {
+    /// Set once it has shown the token.
+    pub trusted: Arc<AtomicBool>,
+    /// Whether the kernel says that it is root, or the daemon's own user.
+    pub is_owner: bool,
+}
 
 /// One connection. Over TCP it fails unless it shows the token in time, which frees its place.
 pub struct Client {
     socket: Socket,
     login: Option<Pin<Box<Sleep>>>,
-    trusted: Trusted,
+    caller: Caller,
     _place: OwnedSemaphorePermit,
 }
 
 impl Client {
     fn new(socket: Socket, place: OwnedSemaphorePermit) -> Self {
         let login = matches!(socket, Either::Right(_)).then(|| Box::pin(sleep(limits::API_LOGIN)));
+        let owners = [0, rustix::process::geteuid().as_raw()];
+        let is_owner = match &socket {
+            Either::Left(socket) => socket.peer_cred().is_ok_and(|it| owners.contains(&it.uid())),
+            Either::Right(_) => false,
+        };
         Self {
             socket,
             login,
-            trusted: Trusted::default(),
+            caller: Caller {
+                trusted: Arc::default(),
+                is_owner,
+            },
             _place: place,
         }
     }
 }
 
 impl tonic::transport::server::Connected for Client {
-    type ConnectInfo = Trusted;
+    type ConnectInfo = Caller;
 
-    fn connect_info(&self) -> Trusted {
-        self.trusted.clone()
+    fn connect_info(&self) -> Caller {
+        self.caller.clone()
     }
 }
 
@@ -195,7 +218,7 @@ impl AsyncRead for Client {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        if self.trusted.load(Relaxed) {
+        if self.caller.trusted.load(Relaxed) {
             self.login = None;
         }
         if self

@@ -10,7 +10,7 @@ use tokio::sync::watch;
 use tonic::{Status, Streaming};
 
 use super::arguments;
-use super::call::{Responder, failed, failed_at};
+use super::call::{Responder, failed, failed_at, name_of};
 
 fn options(topic: String, wait: i32, timeout_millis: u64) -> Result<SendOptions, Status> {
     let wait = match pb::Wait::try_from(wait) {
@@ -37,7 +37,7 @@ fn encode(receipt: Receipt) -> pb::Receipt {
 
 pub async fn send(node: &Node, request: pb::SendRequest) -> Result<pb::Receipt, Status> {
     let options = options(request.topic, request.wait, request.timeout_millis)?;
-    let sent = node.send(arguments::id(&request.to)?, request.payload, &options);
+    let sent = node.send(arguments::id(node, &request.to).await?, request.payload, &options);
     sent.await.map(encode).map_err(failed_at(node))
 }
 
@@ -50,7 +50,7 @@ pub async fn send_stream(
         return Ok(());
     };
     let (to, options) = (
-        arguments::id(&first.to)?,
+        arguments::id(&node, &first.to).await?,
         options(first.topic, first.wait, first.timeout_millis)?,
     );
     // An error ends the input. What came before it is still delivered, so that the receipts tell the
@@ -112,7 +112,7 @@ pub async fn receive(
         let request = tokio::select! {
             biased;
             request = arguments::next(&mut requests) => request?,
-            Err(status) = deliver(&mut receiver, &deliveries) => return Err(status),
+            Err(status) = deliver(&mut receiver, &node, &deliveries) => return Err(status),
         };
         match request.map(|request| request.kind) {
             None => return Ok(()),
@@ -129,6 +129,7 @@ pub async fn receive(
 /// Passes on batches. After the subscription's limit the call stays open for acknowledgments.
 async fn deliver(
     receiver: &mut Receiver,
+    node: &Node,
     deliveries: &Responder<pb::Delivery>,
 ) -> Result<Infallible, Status> {
     loop {
@@ -138,6 +139,7 @@ async fn deliver(
         };
         send(pb::Delivery {
             from: batch.from().to_string(),
+            from_name: name_of(&node.names(), batch.from()),
             topic: batch.topic().into(),
             channel: channel_name(batch.channel()),
             first: batch.first(),

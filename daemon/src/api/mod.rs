@@ -4,9 +4,11 @@
 mod arguments;
 mod call;
 mod forward;
+mod group;
 mod handoff;
 mod listener;
 mod messages;
+mod network;
 mod node;
 mod serve;
 mod server;

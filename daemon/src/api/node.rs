@@ -1,12 +1,16 @@
 //! The calls of the `Node` service. Those that stream have files of their own.
 
-use laslin_node::{Id, Node, Source};
+use laslin_node::{Entry, Id, Invite, Node, Source};
 use laslin_proto::api as pb;
+use tokio::sync::mpsc;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::call::{Responses, failed, failed_at, stream};
-use super::{arguments, forward, messages, serve, status};
+use super::call::{Responses, failed, failed_at, order, stream};
+use super::listener::Caller;
+use super::{arguments, forward, messages, network, serve, status};
+use crate::config::{Expose, Offer, allow_list};
 use crate::forwarding::Connections;
+use crate::orders::Order;
 use crate::stop::Stop;
 
 /// What the calls act on.
@@ -14,11 +18,40 @@ pub struct Api {
     pub node: Node,
     pub connections: Connections,
     pub stop: Stop,
+    pub orders: mpsc::Sender<Order>,
+    /// Whether a group can use the socket beside its owner.
+    pub is_shared: bool,
     /// Where a fixed prediction was set, unless that was the command line.
     pub prediction_origin: Option<String>,
 }
 
 impl Api {
+    /// The content of a request that changes the node or the network, unless its caller is only in the
+    /// API's group.
+    fn privileged<T>(&self, request: Request<T>) -> Result<T, Status> {
+        let caller = request.extensions().get::<Caller>();
+        if self.is_shared && !caller.is_some_and(|caller| caller.is_owner) {
+            return Err(Status::permission_denied(
+                "only root and the daemon's own user may change the node or the network; use sudo",
+            ));
+        }
+        Ok(request.into_inner())
+    }
+
+    async fn enter(&self, entry: Entry, timeout_millis: u64) -> Reply<pb::NodeStatus> {
+        let timeout = arguments::timeout(timeout_millis);
+        let node = network::enter(&self.node, &self.orders, entry, timeout).await?;
+        Ok(self.encode(node.status()).into())
+    }
+
+    async fn offer(&self, name: String, offer: Option<Offer>) -> Reply<pb::Changes> {
+        let changes = order(&self.orders, |reply| Order::Offer(name, offer, reply)).await?;
+        Ok(Response::new(pb::Changes {
+            changes,
+            need_restart: Vec::new(),
+        }))
+    }
+
     fn encode(&self, mut status: laslin_node::Status) -> pb::NodeStatus {
         // The node has one name for every fixed prediction.
         if let Some(origin) = &self.prediction_origin
@@ -75,7 +108,7 @@ impl pb::node_server::Node for Api {
         let pb::PingRequest { to, timeout_millis } = request.into_inner();
         let ping = self
             .node
-            .ping(arguments::id(&to)?, arguments::timeout(timeout_millis));
+            .ping(arguments::id(&self.node, &to).await?, arguments::timeout(timeout_millis));
         let ping = ping.await.map_err(failed_at(&self.node))?;
         Ok(Response::new(pb::PingReply {
             millis: ping.round_trip.as_secs_f64() * 1e3,
@@ -87,7 +120,7 @@ impl pb::node_server::Node for Api {
         let pb::TraceRequest { to, timeout_millis } = request.into_inner();
         let trace = self
             .node
-            .trace(arguments::id(&to)?, arguments::timeout(timeout_millis));
+            .trace(arguments::id(&self.node, &to).await?, arguments::timeout(timeout_millis));
         let trace = trace.await.map_err(failed_at(&self.node))?;
         Ok(Response::new(pb::TraceReply {
             path: texts(&trace.path),
@@ -96,11 +129,12 @@ impl pb::node_server::Node for Api {
     }
 
     async fn predict(&self, request: Request<pb::PredictRequest>) -> Reply<pb::NodeStatus> {
-        let status = self.node.predict(request.get_ref().prediction).await;
+        let status = self.node.predict(self.privileged(request)?.prediction).await;
         Ok(self.encode(status.map_err(failed)?).into())
     }
 
-    async fn leave(&self, _: Request<pb::LeaveRequest>) -> Reply<pb::LeaveReply> {
+    async fn leave(&self, request: Request<pb::LeaveRequest>) -> Reply<pb::LeaveReply> {
+        self.privileged(request)?;
         // On a task of its own, so that the stop goes on if the caller goes away.
         match tokio::spawn(self.stop.clone().run()).await {
             Ok(Ok(())) => Ok(pb::LeaveReply {}.into()),
@@ -154,7 +188,7 @@ impl pb::node_server::Node for Api {
     async fn request(&self, request: Request<pb::Question>) -> Reply<pb::Answer> {
         let question = request.into_inner();
         let (to, timeout) = (
-            arguments::id(&question.to)?,
+            arguments::id(&self.node, &question.to).await?,
             arguments::timeout(question.timeout_millis),
         );
         let answer = self
@@ -183,5 +217,73 @@ impl pb::node_server::Node for Api {
                 .await?
                 .into(),
         )
+    }
+
+    async fn services(&self, request: Request<pb::ServicesRequest>) -> Reply<pb::ServicesReply> {
+        let pb::ServicesRequest { to, timeout_millis } = request.into_inner();
+        let to = arguments::id(&self.node, &to).await?;
+        let services = self.node.services(to, arguments::timeout(timeout_millis));
+        let services = services.await.map_err(failed_at(&self.node))?;
+        Ok(pb::ServicesReply { services }.into())
+    }
+
+    async fn expose(&self, request: Request<pb::ExposeRequest>) -> Reply<pb::Changes> {
+        let request = self.privileged(request)?;
+        let Expose { name, address } = request.service.parse().map_err(Status::invalid_argument)?;
+        let allow = match request.allow.is_empty() {
+            true => Vec::new(),
+            false => allow_list(&request.allow.join(",")).map_err(Status::invalid_argument)?,
+        };
+        self.offer(name, Some(Offer { address, allow })).await
+    }
+
+    async fn unexpose(&self, request: Request<pb::UnexposeRequest>) -> Reply<pb::Changes> {
+        self.offer(self.privileged(request)?.name, None).await
+    }
+
+    async fn reload(&self, request: Request<pb::ReloadRequest>) -> Reply<pb::Changes> {
+        self.privileged(request)?;
+        let reloaded = order(&self.orders, Order::Reload).await?;
+        Ok(Response::new(pb::Changes {
+            changes: reloaded.changes,
+            need_restart: reloaded.need_restart,
+        }))
+    }
+
+    async fn init(&self, request: Request<pb::InitRequest>) -> Reply<pb::NodeStatus> {
+        let name = network::name(&self.privileged(request)?.name)?;
+        self.enter(Entry::Init(name), 0).await
+    }
+
+    async fn join(&self, request: Request<pb::JoinRequest>) -> Reply<pb::NodeStatus> {
+        let request = self.privileged(request)?;
+        let invite = request.invite.parse::<Invite>();
+        let invite = invite.map_err(|error| Status::invalid_argument(error.to_string()))?;
+        self.enter(Entry::Join(invite.into()), request.timeout_millis).await
+    }
+
+    async fn invite(&self, request: Request<pb::InviteRequest>) -> Reply<pb::InviteReply> {
+        Ok(network::invite(&self.node, self.privileged(request)?).await?.into())
+    }
+
+    async fn revoke(&self, request: Request<pb::RevokeRequest>) -> Reply<pb::RevokeReply> {
+        Ok(network::revoke(&self.node, self.privileged(request)?).await?.into())
+    }
+
+    async fn members(&self, request: Request<pb::MembersRequest>) -> Reply<pb::MembersReply> {
+        Ok(network::members(&self.node, request.into_inner()).await?.into())
+    }
+
+    async fn names(&self, _: Request<pb::NamesRequest>) -> Reply<pb::NamesReply> {
+        Ok(network::names(&self.node).into())
+    }
+
+    async fn resolve(&self, request: Request<pb::ResolveRequest>) -> Reply<pb::ResolveReply> {
+        let pb::ResolveRequest { node, unchecked } = request.into_inner();
+        let id = match unchecked {
+            true => self.node.names().id_of(&node).map_err(failed)?,
+            false => arguments::id(&self.node, &node).await?,
+        };
+        Ok(pb::ResolveReply { id: id.to_string() }.into())
     }
 }

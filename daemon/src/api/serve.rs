@@ -2,14 +2,14 @@
 
 use std::collections::HashMap;
 
-use laslin_node::{Node, Request, Server};
+use laslin_node::{Names, Node, Request, Server};
 use laslin_proto::api as pb;
 use laslin_proto::api::serve_request::Kind;
 use laslin_proto::api::serve_request::reply::Outcome;
 use tonic::{Status, Streaming};
 
 use super::arguments;
-use super::call::{Responder, Responses, failed, stream};
+use super::call::{Responder, Responses, failed, name_of, stream};
 use crate::limits;
 
 pub async fn start(
@@ -23,11 +23,12 @@ pub async fn start(
         return Err(arguments::out_of_order("`topic` first"));
     };
     let server = node.serve(&topic).map_err(failed)?;
-    Ok(stream(node, |output| relay(topic, server, replies, output)))
+    Ok(stream(node, |output| relay(topic, node.names(), server, replies, output)))
 }
 
 async fn relay(
     topic: String,
+    names: Names,
     mut server: Server,
     mut replies: Streaming<pb::ServeRequest>,
     output: Responder<pb::IncomingRequest>,
@@ -48,6 +49,7 @@ async fn relay(
                 send(pb::IncomingRequest {
                     number,
                     from: request.from().to_string(),
+                    from_name: name_of(&names, request.from()),
                     topic: topic.clone(),
                     payload: request.payload().clone(),
                     timeout_millis: request.timeout().as_millis() as u64,

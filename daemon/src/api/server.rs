@@ -1,5 +1,6 @@
 //! The HTTP/2 server, its token check, and the health service.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use futures::FutureExt;
@@ -13,7 +14,7 @@ use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
 use super::handoff;
-use super::listener::{Listener, Trusted};
+use super::listener::{Caller, Listener};
 use super::node::Api;
 use crate::limits;
 
@@ -22,7 +23,7 @@ use crate::limits;
 const CALL_WINDOW: u32 = 512 << 10;
 
 /// Serves the API until the node has stopped and its calls have ended.
-pub async fn run(api: Api, listener: Listener, token: Option<Secret>) -> anyhow::Result<()> {
+pub async fn run(api: Api, listener: Arc<Listener>, token: Option<Secret>) -> anyhow::Result<()> {
     let (node, connections) = (api.node.clone(), api.connections.clone());
     let clients = listener.clients(|channel, place| {
         let serve = handoff::serve(node.clone(), connections.clone(), channel);
@@ -70,8 +71,8 @@ fn authorize(token: Option<&Secret>, request: Request<()>) -> Result<Request<()>
             "the API token is missing or wrong; give --api-token-file the daemon's token",
         ));
     }
-    if let Some(trusted) = request.extensions().get::<Trusted>() {
-        trusted.store(true, Relaxed);
+    if let Some(caller) = request.extensions().get::<Caller>() {
+        caller.trusted.store(true, Relaxed);
     }
     Ok(request)
 }

@@ -6,6 +6,8 @@ use laslin_proto::api::{self as pb, node_status};
 pub fn encode(status: Status) -> pb::NodeStatus {
     pb::NodeStatus {
         id: status.id.to_string(),
+        name: status.name.map_or(String::new(), |name| name.to_string()),
+        has_authority: status.has_authority,
         peer_id: status.peer_id,
         state: match status.state {
             State::Joining => node_status::State::Joining,

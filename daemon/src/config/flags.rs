@@ -1,24 +1,27 @@
 //! The flags of `laslind`.
 
+use std::collections::BTreeMap;
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::BoolishValueParser;
 use clap::{ArgAction, Parser, ValueEnum, value_parser};
 use laslin_node::limits::MAX_HEIGHT;
-use laslin_node::{RoleSetting, Source};
+use laslin_node::{Name, RoleSetting, Source};
 use laslin_overlay::limits::{DEFAULT_SHORTCUT_THRESHOLD, MAX_SHORTCUTS};
 use tracing::level_filters::LevelFilter;
 
 use super::addresses::{self, Address};
-use super::values::{self, Allow, ApiAddress, Expose};
+use super::services::{Allow, Expose, Forward};
+use super::values::{self, ApiAddress};
 
 /// A peer-to-peer overlay daemon that shapes itself to its traffic.
 ///
 /// With no flags it starts a network of one, and logs the address that others give to --bootstrap.
 /// Each flag is also a variable and a key in the config file: a flag beats the variable, which
 /// beats the file.
-#[derive(Debug, Parser)]
+#[derive(Parser)]
 #[command(name = "laslind", version, max_term_width = 110)]
 pub struct Flags {
     /// A TOML file whose keys are the names of these flags
@@ -32,6 +35,16 @@ pub struct Flags {
     /// An assigned id, 0 to 2^64-1 [default: derived from the key]
     #[arg(long, env = "LASLIN_ID", value_name = "N", value_parser = values::assigned_id, allow_negative_numbers = true)]
     pub id: Option<u64>,
+
+    /// Found a named network, as the member NAME; the data directory remembers it
+    #[arg(long, env = "LASLIN_INIT", value_name = "NAME", help_heading = "Network")]
+    pub init: Option<Name>,
+
+    /// Enter a named network: what `laslinctl invite` printed, a file that holds it, or - for standard
+    /// input; the data directory remembers it
+    #[arg(long, env = "LASLIN_JOIN", value_name = "INVITE", num_args = 1..)]
+    #[arg(hide_env_values = true, help_heading = "Network")]
+    pub join: Vec<String>,
 
     /// A member to join through, such as host.example, 192.0.2.7:7420 or a multiaddress; repeatable
     #[arg(
@@ -79,7 +92,8 @@ pub struct Flags {
     )]
     pub network_key_file: Option<PathBuf>,
 
-    /// An integer, a file, an http(s):// URL, node:ID of a planner, or node:auto to elect one [default: 1]
+    /// An integer, a file, an http(s):// URL, node:ID of a planner, or node:auto to elect one 
+    /// [default: 1, or node:auto in a named network]
     #[arg(
         long,
         env = "LASLIN_PREDICTION",
@@ -92,6 +106,10 @@ pub struct Flags {
     /// Where a fixed prediction was set, unless that was the command line.
     #[arg(skip)]
     pub prediction_origin: Option<String>,
+
+    /// The values of each flag as they were given, by its name.
+    #[arg(skip)]
+    pub(super) given: BTreeMap<String, Vec<OsString>>,
 
     /// How often the source is read again
     #[arg(
@@ -134,25 +152,31 @@ pub struct Flags {
     #[arg(default_value_t = DEFAULT_SHORTCUT_THRESHOLD, help_heading = "Shape")]
     pub shortcut_threshold: u64,
 
-    /// Offer a local TCP service; repeatable
+    /// Offer a local TCP service, such as ssh, web=8080 or db=127.0.0.1:5432; repeatable
     #[arg(
         long,
         env = "LASLIN_EXPOSE",
-        value_name = "NAME=HOST:PORT",
+        value_name = "SERVICE",
         value_delimiter = ','
     )]
     #[arg(help_heading = "Applications")]
     pub expose: Vec<Expose>,
 
-    /// Who may use a service: ids, or * for everyone; repeatable
+    /// Who may use a service: names, ids, or * for everyone; repeatable [default: every member of a
+    /// named or private network]
     #[arg(
         long,
         env = "LASLIN_ALLOW",
-        value_name = "NAME=ID,...",
+        value_name = "NAME=NODE,...",
         value_delimiter = ';'
     )]
     #[arg(help_heading = "Applications")]
     pub allow: Vec<Allow>,
+
+    /// Carry a local port to a service on another node, such as 2222=hub/ssh; repeatable
+    #[arg(long, env = "LASLIN_FORWARD", value_name = "LOCAL=NODE/SERVICE", value_delimiter = ',')]
+    #[arg(help_heading = "Applications")]
+    pub forward: Vec<Forward>,
 
     /// Room for unread messages; one sender or topic may take half
     #[arg(
@@ -172,6 +196,11 @@ pub struct Flags {
         help_heading = "Applications"
     )]
     pub api: Option<ApiAddress>,
+
+    /// Let this group use the API socket, for all but what changes the node or the network
+    #[arg(long, env = "LASLIN_API_GROUP", value_name = "GROUP", value_parser = values::group)]
+    #[arg(help_heading = "Applications")]
+    pub api_group: Option<u32>,
 
     /// The token that API calls over TCP must carry; `laslinctl keygen` makes one
     #[arg(

@@ -4,23 +4,25 @@ mod addresses;
 mod file;
 mod flags;
 mod read;
+mod services;
 mod values;
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::{Context, bail, ensure};
 use clap::parser::ValueSource;
 use clap::{CommandFactory, FromArgMatches};
-use laslin_node::{Access, Builder, Endpoint, Node, Secret, Source};
+use laslin_node::{Builder, Endpoint, Entry, Node, Secret, Source};
 use laslin_overlay::limits::{MAX_ADDRESSES, MAX_BOOTSTRAP};
 use laslin_proto::api::{SOCKET_NAME, default_data_dir};
 
 pub use self::flags::{Flags, LogFormat};
+pub use self::services::{EVERYONE, Expose, Forward, NetworkKind, Offer, Offers, allow_list};
 pub use self::values::ApiAddress;
 
 impl Flags {
-    /// Reads the command line, the variables and the config file. Wrong flags end the process.
+    /// Reads the command line, the variables and the config file. Wrong flags, and a request for
+    /// help, are a [`clap::Error`].
     pub fn gather() -> anyhow::Result<Self> {
         // Compose files and service units leave variables empty to mean "not set".
         let command = Self::command().mut_args(|flag| {
@@ -31,9 +33,14 @@ impl Flags {
             if empty { flag.env(None) } else { flag }
         });
         let parse = |command: clap::Command| {
-            let matches = command.get_matches();
-            Self::from_arg_matches(&matches)
-                .map(|flags| (flags, matches.value_source("prediction")))
+            let matches = command.try_get_matches()?;
+            let mut flags = Self::from_arg_matches(&matches)?;
+            for flag in Self::command().get_arguments() {
+                let values = matches.get_raw(flag.get_id().as_str()).into_iter().flatten();
+                let name = flag.get_long().unwrap_or_default().to_owned();
+                flags.given.insert(name, values.map(Into::into).collect());
+            }
+            Ok::<_, clap::Error>((flags, matches.value_source("prediction")))
         };
         let (mut flags, mut source) = parse(command.clone())?;
         if let Some(path) = &flags.config {
@@ -50,17 +57,13 @@ impl Flags {
         };
         Ok(flags)
     }
-}
 
-/// A local TCP service that other nodes may use.
-pub struct Service {
-    /// `HOST:PORT`.
-    pub address: String,
-    pub access: Access,
+    /// The names of the flags that have other values in `other`.
+    pub fn differences(&self, other: &Self) -> Vec<String> {
+        let differing = (self.given.iter()).filter(|(name, values)| other.given[*name] != **values);
+        differing.map(|(name, _)| name.clone()).collect()
+    }
 }
-
-/// The exposed services, by name.
-pub type Services = BTreeMap<String, Service>;
 
 /// The flags, and what follows from them.
 pub struct Settings {
@@ -70,7 +73,9 @@ pub struct Settings {
     /// `Some` exactly when the API is on TCP.
     pub api_token: Option<Secret>,
     pub network_key: Option<Secret>,
-    pub services: Services,
+    /// `Some` only when the API is on a Unix socket.
+    pub api_group: Option<u32>,
+    pub offers: Offers,
     listen: Vec<Endpoint>,
     advertise: Vec<Endpoint>,
     bootstrap: Vec<Endpoint>,
@@ -104,8 +109,30 @@ impl Settings {
             .as_deref()
             .map(read::secret)
             .transpose()?;
-        Ok(Self {
-            services: services(&flags)?,
+        ensure!(
+            flags.api_group.is_none() || api_token.is_none(),
+            "--api-group is for a Unix socket, and --api is on TCP; leave one out"
+        );
+        ensure!(
+            flags.init.is_none() || flags.join.is_empty(),
+            "--init founds a network and --join enters another; leave one out"
+        );
+        let is_named = flags.init.is_some()
+            || !flags.join.is_empty()
+            || Node::builder().data_dir(&data_dir).is_named();
+        let network = match (is_named, &network_key) {
+            (true, _) => NetworkKind::Named,
+            (false, Some(_)) => NetworkKind::Private,
+            (false, None) => NetworkKind::Open,
+        };
+        ensure!(
+            is_named || !matches!(flags.prediction, Some(Source::Member(_))),
+            "outside a named network, --prediction node: takes auto or an id, such as 42"
+        );
+        services::check_forwards(&flags.forward, network)?;
+        let settings = Self {
+            offers: services::offers(&flags.expose, &flags.allow, network)?,
+            api_group: flags.api_group,
             flags,
             data_dir,
             api,
@@ -114,11 +141,37 @@ impl Settings {
             listen,
             advertise,
             bootstrap,
+        };
+        if is_named {
+            settings.check_named()?;
+        }
+        Ok(settings)
+    }
+
+    /// Whether these settings suit a named network.
+    pub fn check_named(&self) -> anyhow::Result<()> {
+        ensure!(
+            self.flags.id.is_none(),
+            "in a named network a node's id follows from its name; start laslind without --id"
+        );
+        ensure!(
+            self.network_key.is_none(),
+            "a named network has no shared key; start laslind without --network-key-file"
+        );
+        Ok(())
+    }
+
+    /// What `--init` or `--join` asks for. This may read standard input, so it is done once.
+    pub fn entry(&self) -> anyhow::Result<Option<Entry>> {
+        Ok(match (&self.flags.init, &self.flags.join[..]) {
+            (Some(name), _) => Some(Entry::Init(name.clone())),
+            (None, []) => None,
+            (None, words) => Some(Entry::Join(read::invite(&words.join(" "))?.into())),
         })
     }
 
     /// The node's share of the settings.
-    pub fn node(&self) -> Builder {
+    pub fn node(&self, entry: Option<Entry>) -> Builder {
         let flags = &self.flags;
         let mut node = Node::builder()
             .data_dir(&self.data_dir)
@@ -132,6 +185,9 @@ impl Settings {
             .shortcuts(flags.shortcuts.into())
             .shortcut_threshold(flags.shortcut_threshold)
             .inbox_size(flags.inbox_size);
+        if let Some(entry) = entry {
+            node = node.enter(entry);
+        }
         if let Some(id) = flags.id {
             node = node.id(id);
         }
@@ -146,44 +202,4 @@ impl Settings {
         }
         node
     }
-}
-
-fn services(flags: &Flags) -> anyhow::Result<Services> {
-    let mut services = Services::new();
-    for exposed in &flags.expose {
-        let name = &exposed.name;
-        let rules: Vec<_> = flags
-            .allow
-            .iter()
-            .filter(|rule| rule.name == *name)
-            .collect();
-        ensure!(
-            !rules.is_empty() || flags.network_key_file.is_some(),
-            "anyone can join an open network, so --expose {name} needs --allow {name}=ID,... \
-             (or --allow '{name}=*' to let everyone in, or a --network-key-file)"
-        );
-        let lists: Option<Vec<_>> = rules.iter().map(|rule| rule.ids.clone()).collect();
-        let allowed = lists
-            .filter(|lists| !lists.is_empty())
-            .map(|lists| lists.concat());
-        let service = Service {
-            address: exposed.address.clone(),
-            access: allowed.map_or(Access::Everyone, Access::Only),
-        };
-        ensure!(
-            services.insert(name.clone(), service).is_none(),
-            "--expose names {name} twice; rename one"
-        );
-    }
-    if let Some(rule) = flags
-        .allow
-        .iter()
-        .find(|rule| !services.contains_key(&rule.name))
-    {
-        bail!(
-            "--allow names {0}, but there is no --expose {0}=HOST:PORT",
-            rule.name
-        );
-    }
-    Ok(services)
 }

@@ -3,8 +3,8 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use anyhow::{Context, ensure};
-use laslin_node::Secret;
+use anyhow::{Context, bail, ensure};
+use laslin_node::{Invite, ParseInviteError, Secret};
 
 /// A small file as text, in whatever encoding it was saved.
 pub fn text(path: &Path) -> anyhow::Result<String> {
@@ -30,4 +30,18 @@ pub fn secret(path: &Path) -> anyhow::Result<Secret> {
             Secret::MIN_LENGTH
         )
     })
+}
+
+/// The invite in `value`, in the file that it names, or with `-` on standard input. No error quotes a
+/// value that might be one.
+pub fn invite(value: &str) -> anyhow::Result<Invite> {
+    let text = match Path::new(value) {
+        _ if value == "-" => laslin_node::text::read(std::io::stdin()).context("cannot read the invite")?,
+        path if path.exists() => text(path)?,
+        _ => match value.parse() {
+            Err(error @ ParseInviteError::Missing) => bail!("--join names no file, and {error}"),
+            parsed => return Ok(parsed?),
+        },
+    };
+    Ok(text.parse()?)
 }

@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use bytesize::ByteSize;
 use laslin_node::{Id, RoleSetting, limits};
-use laslin_proto::api::MAX_NAME;
 
 pub fn assigned_id(text: &str) -> Result<u64, &'static str> {
     let id = text
@@ -74,61 +73,9 @@ impl FromStr for ApiAddress {
     }
 }
 
-/// One `--expose`.
-#[derive(Debug, Clone)]
-pub struct Expose {
-    pub name: String,
-    pub address: String,
-}
-
-impl FromStr for Expose {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let (name, address) = named(text, "web=127.0.0.1:8080")?;
-        Ok(Self {
-            name,
-            address: host_and_port(address)?,
-        })
-    }
-}
-
-/// One `--allow`.
-#[derive(Debug, Clone)]
-pub struct Allow {
-    pub name: String,
-    /// `None` for everyone.
-    pub ids: Option<Vec<Id>>,
-}
-
-impl FromStr for Allow {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let (name, ids) = named(text, "web=3,7 or web=*")?;
-        let ids = (ids.trim() != "*").then(|| {
-            ids.split(',')
-                .map(|id| id.trim().parse::<Id>())
-                .collect::<Result<_, _>>()
-        });
-        Ok(Self {
-            name,
-            ids: ids.transpose().map_err(|error| error.to_string())?,
-        })
-    }
-}
-
-fn named<'a>(text: &'a str, example: &str) -> Result<(String, &'a str), String> {
-    let plain = |name: &str| {
-        name.chars()
-            .all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
-    };
-    match text.split_once('=').map(|(name, rest)| (name.trim(), rest)) {
-        Some((name, rest)) if (1..=MAX_NAME).contains(&name.len()) && plain(name) => {
-            Ok((name.into(), rest))
-        }
-        _ => Err(format!(
-            "expected a name of letters, digits, - _ and ., then =, such as {example}"
-        )),
-    }
+/// The number of the group that has this name or number.
+pub fn group(text: &str) -> Result<u32, &'static str> {
+    let found = nix::unistd::Group::from_name(text.trim()).ok().flatten();
+    let number = found.map(|group| group.gid.as_raw()).or(text.trim().parse().ok());
+    number.ok_or("this host has no such group; `getent group` lists them")
 }

@@ -70,9 +70,12 @@ impl Connections {
         self.0.tasks.track_future(task)
     }
 
-    /// Adds to what the daemon's stop has cut off.
+    /// Adds to what the daemon's stop has cut off. Before that, a connection is cut off only because
+    /// it has lost its right, which is no loss.
     pub fn record(&self, loss: Loss) {
-        *self.0.loss.lock() += loss;
+        if self.0.stop.is_cancelled() {
+            *self.0.loss.lock() += loss;
+        }
     }
 
     /// Resets every connection, and says what that cost.

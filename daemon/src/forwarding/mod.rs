@@ -1,10 +1,11 @@
-//! Forwarded TCP connections: carrying them, counting them, and offering the services of `--expose`.
+//! Forwarded TCP connections: carrying them, counting them, and their two ends, `--expose` and `--forward`.
 
 mod batches;
 mod carrier;
 mod connections;
 pub mod expose;
 mod loss;
+pub mod port;
 mod refusals;
 
 pub use self::batches::Batches;

@@ -1,8 +1,13 @@
 //! What must hold of the decoders for any bytes: they never panic, and what they accept is written
 //! back as something that reads the same. The fuzz targets and the property tests share these.
 
+use std::sync::LazyLock;
+
 use bytes::{Bytes, BytesMut};
+use laslin_node::Invite;
+use laslin_node::internal::Authority;
 use laslin_node::internal::wire::link::{Frame, Notice};
+use laslin_node::internal::wire::network::{decode_record, encode_record};
 use laslin_node::internal::wire::session::{Lengths, Open, Reply};
 
 /// Checks the link decoders on one frame.
@@ -42,5 +47,22 @@ pub fn session_frame(bytes: &[u8]) {
     }
     if let Ok(lengths) = Lengths::decode(bytes) {
         assert!(!lengths.each().is_empty() && lengths.total() <= 16 << 20);
+    }
+}
+
+/// Checks the parser of invites on `bytes` as text, and as the content that a checksum would cover.
+pub fn invite(bytes: &[u8]) {
+    let parsed = String::from_utf8_lossy(bytes).parse().ok();
+    for invite in parsed.into_iter().chain(Invite::decode(bytes).ok()) {
+        assert_eq!(invite.token().parse(), Ok(invite));
+    }
+}
+
+/// Checks the decoder of certificates and revocations. No input may pass for a fresh authority's.
+pub fn certificate(bytes: &[u8]) {
+    static AUTHORITY: LazyLock<Authority> = LazyLock::new(Authority::generate);
+    if let Ok(record) = decode_record(bytes) {
+        assert!(!AUTHORITY.public().signed(&record));
+        assert_eq!(decode_record(&encode_record(&record)), Ok(record));
     }
 }

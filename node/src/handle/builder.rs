@@ -165,7 +165,8 @@ impl Builder {
         self.entry.is_some() || remembers(MEMBER_FILE) || remembers(APPLICANT_FILE)
     }
 
-    /// Where the prediction comes from. Without a source it is 1.
+    /// Where the prediction comes from. Without a source it is 1, or [`Source::Auto`] in a named
+    /// network.
     pub fn prediction(self, source: Source) -> Self {
         Self {
             prediction: Some(source),

@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use laslin_overlay::{Id, State};
+use laslin_proto::api::label;
 
 use super::node::Node;
 use crate::error::Error;
-use crate::identity::{Name, label};
+use crate::identity::Name;
 use crate::limits;
-use crate::network::{Issuer, Names, Revoked};
+use crate::network::{Entry, Issuer, Names, Revoked};
 use crate::wire::{Endpoint, Invite};
 
 /// The fewest leading digits that stand for a derived id.
@@ -72,6 +73,19 @@ impl Node {
         self.issuer()?.revoke(named.unwrap_or(name.clone())).await
     }
 
+    /// Whether this node would have to start anew to take `entry`; false if it already has. It is an
+    /// error if that would take it out of a network.
+    pub fn needs_restart_for(&self, entry: &Entry) -> Result<bool, Error> {
+        match &self.0.network {
+            Some(network) if network.came_by(entry) => Ok(false),
+            Some(network) if network.certificate().is_some() => {
+                Err(Error::AlreadyMember(network.name().to_string()))
+            }
+            None if !self.0.router.links().is_empty() => Err(Error::NotAlone),
+            _ => Ok(true),
+        }
+    }
+
     fn issuer(&self) -> Result<&Arc<Issuer>, Error> {
         self.0.network.as_ref().ok_or(Error::NotNamed)?;
         self.0.services.issuer.as_ref().ok_or(Error::NoAuthority)
@@ -102,7 +116,8 @@ impl Node {
             return Err(Error::NotANode { is_named: false });
         }
         let topology = self.topology(LOOKUP).await?;
-        let ids = topology.nodes.iter().map(|node| node.id);
+        let leaves = topology.leaves.iter().map(|leaf| leaf.id);
+        let ids = topology.nodes.iter().map(|node| node.id).chain(leaves);
         let mut found = ids.filter(|id| id.is_derived() && id.to_string().starts_with(prefix));
         match (found.next(), found.next()) {
             (Some(id), None) => Ok(id),

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use laslin_overlay::host::{self, Host};
+use laslin_overlay::limits::MAX_BOOTSTRAP;
 use laslin_overlay::{Address, Config, Id, Time};
 use tokio::sync::{mpsc, watch};
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -15,9 +16,11 @@ use super::node::{Handle, Node};
 use crate::identity::Identity;
 use crate::learning::{Advised, Planner, Predictor, Source, Traffic, warn_if_clamped};
 use crate::metrics::Metrics;
+use crate::network::{self, Issuer, Network, Relayed};
 use crate::routing::{Connector, EVENT_QUEUE, Journal, Links, Membership, Outside, Router, Snapshot};
 use crate::services::context::Context;
 use crate::services::message::Inbox;
+use crate::services::relay;
 use crate::session::{Arrivals, Sessions};
 use crate::store::Store;
 use crate::tasks::Tasks;
@@ -36,7 +39,9 @@ pub struct Bound {
     inbox: Arc<Inbox>,
     predictor: Arc<Predictor>,
     prediction: Option<i64>,
-    tls: Tls,
+    network: Option<Arc<Network>>,
+    issuer: Option<Arc<Issuer>>,
+    applications: Option<mpsc::Receiver<Relayed>>,
     transport: Transport,
     inbound: mpsc::Receiver<Connection>,
     metrics: Arc<Metrics>,
@@ -52,18 +57,31 @@ impl Builder {
 
     /// The first half of [`Self::start`], for a program that has more to set up, which may fail,
     /// before its node joins.
-    pub async fn bind(self) -> Result<Bound, StartError> {
+    pub async fn bind(mut self) -> Result<Bound, StartError> {
         self.check()?;
         let store = self.data_dir.as_deref().map(Store::open).transpose()?;
-        let (identity, unread) = match &store {
-            Some(store) => (store.identity()?, store.unread()?),
-            None => (Identity::generate(), Vec::new()),
+        let store = store.map(Arc::new);
+        let entered = network::enter(store.as_deref(), self.entry.as_ref())?;
+        let enrollment = entered.as_ref().map(|it| &it.enrollment);
+        let identity = match (enrollment, &store) {
+            (Some(enrollment), _) => enrollment.identity.clone(),
+            (None, Some(store)) => store.identity()?,
+            (None, None) => Identity::generate(),
         };
-        let id = self.assigned_id().unwrap_or_else(|| identity.derived_id());
-        let source = self
-            .prediction
-            .clone()
-            .or(self.planner.then_some(Source::Node(id)));
+        let unread = store.as_ref().map_or(Ok(Vec::new()), |it| it.unread())?;
+        let named_id = enrollment.map(|it| it.authority.id_of(&it.name));
+        let id = (named_id.or(self.assigned_id())).unwrap_or_else(|| identity.derived_id());
+        let source = match (&self.prediction, enrollment) {
+            (Some(Source::Member(name)), Some(it)) => Some(Source::Node(it.authority.id_of(name))),
+            (Some(source), _) => Some(source.clone()),
+            (None, Some(_)) => Some(Source::Auto),
+            (None, None) => self.planner.then_some(Source::Node(id)),
+        };
+        if let Some(invite) = enrollment.and_then(|it| it.invite.as_ref()) {
+            let unlisted = (invite.addresses().iter()).filter(|it| !self.bootstrap.contains(it));
+            self.bootstrap.extend(Vec::from_iter(unlisted.cloned()));
+            self.bootstrap.truncate(MAX_BOOTSTRAP);
+        }
         let predictor = Arc::new(Predictor::new(id, source, self.prediction_refresh));
         let prediction = predictor.first().await;
 
@@ -75,16 +93,28 @@ impl Builder {
         let keypair = identity.keypair();
         let tls = Tls::new(&keypair).map_err(|error| StartError::Crypto(error.into()))?;
         let (transport, inbound) =
-            Transport::start(&keypair, tls.clone(), &self.listen, metrics.clone(), &tasks).await?;
+            Transport::start(&keypair, tls, &self.listen, metrics.clone(), &tasks).await?;
+        let (network, issuer, applications) = match entered {
+            Some(entered) => {
+                let (network, applications) =
+                    Network::new(entered.enrollment, entered.roster, store.as_ref(), tasks.clone());
+                let issuer = (entered.authority)
+                    .map(|(authority, ledger)| Issuer::new(network.clone(), authority, ledger));
+                (Some(network), issuer.map(Arc::new), Some(applications))
+            }
+            None => (None, None, None),
+        };
         Ok(Bound {
             inbox: Inbox::new(self.inbox_size, unread),
-            store: store.map(Arc::new),
+            store,
             settings: self,
             id,
             identity,
             predictor,
             prediction,
-            tls,
+            network,
+            issuer,
+            applications,
             transport,
             inbound,
             metrics,
@@ -112,7 +142,9 @@ impl Bound {
             inbox,
             predictor,
             prediction,
-            tls,
+            network,
+            issuer,
+            applications,
             transport,
             inbound,
             metrics,
@@ -132,12 +164,16 @@ impl Bound {
         let journal = Arc::new(Journal::new(metrics.clone(), snapshot.clone()));
         let credentials = Credentials {
             key,
-            network_key: settings.network_key.clone(),
+            network_key: (network.as_ref())
+                .map(|network| network.authority().network_key())
+                .or(settings.network_key.clone()),
+            network: network.clone(),
         };
         let (slow, slow_links) = mpsc::channel(EVENT_QUEUE);
         let links = Links::new(
             router.clone(),
             journal.clone(),
+            network.clone(),
             events.clone(),
             slow,
             snapshot.clone(),
@@ -151,7 +187,7 @@ impl Bound {
         });
         let sessions = Sessions::start(
             &identity,
-            tls,
+            network.clone(),
             router.clone(),
             arrivals,
             metrics.clone(),
@@ -170,6 +206,7 @@ impl Bound {
             inbox: inbox.clone(),
             servers: Default::default(),
             listeners: Default::default(),
+            issuer,
             planner: (settings.planner || predictor.is_elective()).then(|| {
                 let (height, every) = (settings.max_height, settings.plan_every);
                 Arc::new(Planner::new(height, every, settings.planner))
@@ -180,10 +217,15 @@ impl Bound {
             .map(|store| store.forget_unread())
             .transpose()?;
         unstarted.disarm();
+        if let Some(applications) = applications {
+            let relay = relay::run(applications, sessions.outbound.clone(), tasks.clone());
+            tasks.spawn(debug_span!("relay"), relay);
+        }
 
         let leave = CancellationToken::new();
         let running = Running {
             key,
+            network: network.clone(),
             advertised,
             events: events.clone(),
             snapshot: snapshot.clone(),
@@ -202,6 +244,7 @@ impl Bound {
         let max_height = settings.max_height;
         let handle = Handle {
             key,
+            network,
             max_height,
             events,
             snapshot,
@@ -222,7 +265,7 @@ impl Bound {
     fn state_machine(&self, addresses: Arc<[Address]>) -> Host {
         let (settings, prediction) = (&self.settings, self.prediction.unwrap_or(1));
         warn_if_clamped(prediction, settings.max_height);
-        if !self.id.is_derived() && settings.network_key.is_none() {
+        if !self.id.is_derived() && settings.network_key.is_none() && self.network.is_none() {
             warn!("any host can claim an assigned id in an open network; use --network-key-file");
         }
         let config = Config {

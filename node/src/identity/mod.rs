@@ -12,6 +12,6 @@ pub use self::application::{Application, Delay, InviteSecret, Verdict};
 pub use self::authority::{Authority, AuthorityKey, Kind, Record, Signature};
 pub use self::key::{Identity, NodeKey, may_claim, node_key, sha256};
 pub use self::ledger::{Ledger, Ticket, TicketState};
-pub use self::name::{Name, ParseNameError, label};
+pub use self::name::{Name, ParseNameError};
 pub use self::roster::{Digest, Roster};
 pub use self::secret::Secret;

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use laslin_overlay::Id;
-use laslin_proto::api::DOMAIN;
+use laslin_proto::api::label;
 
 /// The longest DNS label.
 const MAX_LENGTH: usize = 63;
@@ -52,16 +52,6 @@ impl FromStr for Name {
             Err(_) => valid.then_some(Self(label)).ok_or(ParseNameError),
         }
     }
-}
-
-/// A name or an id in lower case, without the domain that it has as a host name.
-pub fn label(text: &str) -> String {
-    let text = text.trim().to_ascii_lowercase();
-    let host = text.strip_suffix('.').unwrap_or(&text);
-    let label = host
-        .strip_suffix(DOMAIN)
-        .and_then(|rest| rest.strip_suffix('.'));
-    label.unwrap_or(&text).to_owned()
 }
 
 impl fmt::Display for Name {

@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use laslin_overlay::Id;
+use laslin_proto::api::label;
 
 use super::state::Network;
 use crate::error::Error;
-use crate::identity::{Name, label};
+use crate::identity::Name;
 
 /// The names of a node's network, always up to date. Made by [`Node::names`](crate::Node::names).
 /// Outside a named network there are none.

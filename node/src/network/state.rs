@@ -10,6 +10,7 @@ use tokio::time::{sleep, timeout};
 use tracing::{info, warn};
 
 use super::disk::Disk;
+use super::entry::Entry;
 use crate::error::{Denial, Error};
 use crate::identity::{
     Application, AuthorityKey, Delay, Kind, Name, NodeKey, Record, Roster, Verdict,
@@ -90,6 +91,16 @@ impl Network {
     /// This node's key.
     pub fn key(&self) -> NodeKey {
         self.enrollment.identity.node_key()
+    }
+
+    /// Whether this node is already where `entry` would bring it.
+    pub fn came_by(&self, entry: &Entry) -> bool {
+        let own = self.enrollment.invite.as_ref();
+        match entry {
+            Entry::Init(name) => own.is_none() && name == self.name(),
+            Entry::Join(invite) if self.certificate().is_none() => own == Some(invite),
+            Entry::Join(invite) => (&invite.authority, &invite.name) == (self.authority(), self.name()),
+        }
     }
 
     /// The records known now, and a way to wait for more.

@@ -14,6 +14,7 @@ use super::snapshot::Snapshot;
 use super::throttle::Warnings;
 use crate::metrics::{Metrics, Rejected};
 use crate::underlay::link::End;
+use crate::underlay::link::certificates::CertificateError as Cert;
 use crate::underlay::link::framing::ReadError;
 use crate::underlay::link::handshake::HandshakeError;
 use crate::wire::Endpoint;
@@ -92,8 +93,12 @@ impl Journal {
         use HandshakeError::*;
         self.metrics.rejected(match error {
             Read(ReadError::Closed) | Write(_) | Itself => return false,
-            Read(ReadError::Malformed(_)) => Rejected::Malformed,
-            WeLackKey | TheyLackKey | WrongKey => Rejected::NetworkKey,
+            Read(ReadError::Malformed(_)) | Certificate(Cert::Read(ReadError::Malformed(_))) => {
+                Rejected::Malformed
+            }
+            Certificate(Cert::Unfit(_)) => Rejected::FalseId,
+            Certificate(_) => return false,
+            WeLackKey | TheyLackKey | WrongKey | WeLackInvite | OtherNetwork => Rejected::NetworkKey,
             FalseId | SameKey => Rejected::FalseId,
         });
         true

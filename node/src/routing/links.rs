@@ -14,11 +14,14 @@ use laslin_overlay::{DialId, Id, LinkId, Peer};
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, watch};
 
+use super::gossip::Gossip;
 use super::journal::Journal;
 use super::router::Router;
 use super::snapshot::Snapshot;
 use super::throttle::Throttle;
+use crate::identity::node_key;
 use crate::limits;
+use crate::network::Network;
 use crate::underlay::link::{Backlog, End, Link, Report};
 use crate::underlay::transport::Connection;
 use crate::wire::Malformed;
@@ -28,6 +31,7 @@ use crate::wire::link::{Frame, Hello};
 pub struct Links {
     pub router: Arc<Router>,
     pub journal: Arc<Journal>,
+    network: Option<Arc<Network>>,
     events: mpsc::Sender<Event>,
     /// Takes each link whose round trip the state machine should read again.
     slow: mpsc::Sender<LinkId>,
@@ -42,6 +46,7 @@ impl Links {
     pub fn new(
         router: Arc<Router>,
         journal: Arc<Journal>,
+        network: Option<Arc<Network>>,
         events: mpsc::Sender<Event>,
         slow: mpsc::Sender<LinkId>,
         snapshot: watch::Receiver<Snapshot>,
@@ -50,6 +55,7 @@ impl Links {
         Self {
             router,
             journal,
+            network,
             events,
             slow,
             snapshot,
@@ -68,9 +74,12 @@ impl Links {
         dial: Option<DialId>,
         moved: impl Future<Output = ()>,
     ) {
+        let link = Arc::new(Link::new(&connection, self.backlog.clone()));
+        let named = self.network.as_deref().zip(node_key(&connection.key));
         let watched = Watched {
             links: self,
-            link: Arc::new(Link::new(&connection, self.backlog.clone())),
+            link: link.clone(),
+            gossip: named.map(|(network, key)| Gossip::start(network, &link, key)),
             peer: hello.peer.clone(),
             resumes: hello.resumes,
             phase: Mutex::new(Phase::Late),
@@ -86,8 +95,11 @@ impl Links {
             |packet| self.router.route(packet),
             |report| watched.on(report),
         );
+        let revoked = async { Some(watched.gossip.as_ref()?.run().await) };
         let end = tokio::select! {
             biased;
+            // First, so that a revoked peer cannot stay by keeping the reader busy.
+            Some(end) = revoked => end,
             end = run => end,
             () = moved => End::Moved,
         };
@@ -114,6 +126,7 @@ enum Phase {
 struct Watched<'a> {
     links: &'a Links,
     link: Arc<Link>,
+    gossip: Option<Gossip<'a>>,
     peer: Peer,
     resumes: bool,
     phase: Mutex<Phase>,
@@ -126,6 +139,9 @@ impl Watched<'_> {
     async fn on(&self, report: Report) -> Result<(), End> {
         let phase = *self.phase.lock();
         match (report, phase) {
+            (Report::Network(frame), _) => {
+                return self.gossip.as_ref().map_or(Ok(()), |it| it.hear(*frame));
+            }
             (Report::Message(message), Phase::Up(link)) => {
                 self.links.report(Event::Message { link, message }).await
             }

@@ -1,6 +1,7 @@
 //! The node's place in the overlay: it drives the state machine, picks the next hop, and traces paths.
 
 mod connect;
+mod gossip;
 mod journal;
 mod links;
 mod mapping;

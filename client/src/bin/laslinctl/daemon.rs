@@ -1,22 +1,22 @@
 //! Finding the daemon.
 
-use std::path::{Path, PathBuf};
+use std::ffi::OsString;
+use std::path::{self, Path, PathBuf};
 
 use anyhow::Result;
 use clap::ArgMatches;
 use clap::parser::ValueSource;
-use laslin_client::{Client, Endpoint, Error, ErrorKind};
+use laslin_client::{Client, Endpoint, Error, ErrorKind, Id, ParseIdError};
 
-use crate::{exit, input, values};
+use crate::node::Node;
+use crate::{exit, input, packaged, values};
 
-/// The data directory of the systemd unit.
-const SERVICE_DIR: &str = "/var/lib/laslin";
 const MAX_TOKEN_FILE: u64 = 4096;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Global options")]
 pub struct Daemon {
-    /// The daemon's data directory [default: the user's state directory]
+    /// The daemon's data directory [default: the user's state directory, or else the package's]
     #[arg(long, global = true, env = "LASLIN_DATA_DIR", value_name = "DIR")]
     data_dir: Option<PathBuf>,
 
@@ -65,7 +65,10 @@ impl Daemon {
                 "an API on TCP needs --api-token-file FILE, with the daemon's token",
             )),
             (None, Some(dir), _) => Ok(Endpoint::data_dir(dir)),
-            (None, None, _) => Ok(Endpoint::user_default()?),
+            (None, None, _) => match Endpoint::user_default() {
+                own if packaged::stands_in_for(own.as_ref().ok()) => Ok(packaged::endpoint()),
+                own => Ok(own?),
+            },
         }
     }
 
@@ -74,15 +77,61 @@ impl Daemon {
         client.map_err(|error| self.with_start_hint(error))
     }
 
+    /// Connects, and finds the id of `node`.
+    pub async fn connect_for(&self, node: &Node) -> Result<(Client, Id)> {
+        let client = match Client::connect(&self.endpoint()?).await {
+            // It may well be a mistyped id, which is wrong usage whether or not a daemon runs.
+            Err(error) if error.kind() == ErrorKind::NoDaemon && !node.is_id() => {
+                let error = self.with_start_hint(error);
+                return Err(exit::bad_input(format!(
+                    "cannot look up {node}: {error}. If that is no name: {ParseIdError}"
+                )));
+            }
+            client => client.map_err(|error| self.with_start_hint(error))?,
+        };
+        let id = client.resolve(node.as_str()).await?;
+        Ok((client, id))
+    }
+
+    /// Connects. If root names no daemon and none runs, it first starts the packaged one.
+    pub async fn connect_or_start(&self) -> Result<Client> {
+        let may_start = self.is_default() && rustix::process::geteuid().is_root();
+        if may_start && packaged::is_installed() && self.connect().await.is_err() {
+            packaged::start()?;
+        }
+        self.connect().await
+    }
+
+    /// The flags that lead another `laslinctl` to the same daemon, from any directory.
+    pub fn flags(&self) -> Result<Vec<OsString>> {
+        let mut flags = Vec::new();
+        match (&self.api, &self.data_dir) {
+            (Some(Address::Unix(socket)), _) => {
+                let mut address = OsString::from("unix:");
+                address.push(path::absolute(socket)?);
+                flags.extend(["--api".into(), address]);
+            }
+            (Some(Address::Tcp(address)), _) => flags.extend(["--api".into(), address.into()]),
+            (None, Some(dir)) => flags.extend(["--data-dir".into(), path::absolute(dir)?.into()]),
+            (None, None) => {}
+        }
+        if let Some(file) = &self.api_token_file {
+            flags.extend(["--api-token-file".into(), path::absolute(file)?.into()]);
+        }
+        Ok(flags)
+    }
+
+    fn is_default(&self) -> bool {
+        self.api.is_none() && self.data_dir.is_none()
+    }
+
     /// Adds how to start the daemon to an error that says there is none.
     pub fn with_start_hint(&self, error: Error) -> anyhow::Error {
         if error.kind() != ErrorKind::NoDaemon {
             return error.into();
         }
-        if self.api.is_none() && self.data_dir.is_none() && Path::new(SERVICE_DIR).is_dir() {
-            let cure = format!(
-                "start one with `laslind`, or for the system's service run `sudo laslinctl --data-dir {SERVICE_DIR}`"
-            );
+        if self.is_default() && packaged::is_installed() {
+            let cure = "start one with `laslind`, or the system's with `sudo systemctl start laslind`";
             return exit::failure(error.kind(), format!("{error}; {cure}"));
         }
         let flags = match (&self.api, &self.data_dir) {

@@ -77,6 +77,14 @@ pub fn text_file(path: &Path, limit: u64) -> Result<String> {
     Ok(laslin_planner::text::decode(&file(path, limit)?))
 }
 
+/// The first `limit` bytes of standard input, decoded in the same way.
+pub fn text_stdin(limit: u64) -> Result<String> {
+    let mut bytes = Vec::new();
+    let read = io::stdin().take(limit).read_to_end(&mut bytes);
+    read.map_err(|error| bad_file(Path::new("standard input"), error))?;
+    Ok(laslin_planner::text::decode(&bytes))
+}
+
 pub fn bad_file(path: &Path, cause: impl Display) -> anyhow::Error {
     exit::bad_input(format!("cannot read {}: {cause}", path.display()))
 }

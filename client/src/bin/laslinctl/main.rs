@@ -8,7 +8,10 @@ mod input;
 mod interrupt;
 mod keygen;
 mod manuals;
+mod network;
+mod node;
 mod output;
+mod packaged;
 mod ping;
 mod planning;
 mod recv;
@@ -16,6 +19,8 @@ mod replay;
 mod request;
 mod send;
 mod serve;
+mod services;
+mod ssh;
 mod status;
 mod system;
 mod testnet;
@@ -49,6 +54,26 @@ struct Cli {
 enum Command {
     /// Show this node and its links
     Status(status::Args),
+    /// Found a named network, on a daemon that is running and alone
+    Init(network::InitArgs),
+    /// Print the command that lets one new host into this named network
+    Invite(network::InviteArgs),
+    /// Enter a named network by an invite, on a daemon that is running and alone
+    Join(network::JoinArgs),
+    /// Shut a member out, or cancel its invite
+    Revoke(network::RevokeArgs),
+    /// List who is in the network
+    Members(network::MembersArgs),
+    /// Run ssh to a node through the overlay
+    Ssh(ssh::Args),
+    /// Offer a local TCP service to other nodes, now and after a restart
+    Expose(services::ExposeArgs),
+    /// Withdraw a service, and end its connections
+    Unexpose(services::UnexposeArgs),
+    /// List the services that a node offers to this one
+    Services(services::ListArgs),
+    /// Have the daemon read its config file again
+    Reload,
     /// Send a message to a node
     Send(send::Args),
     /// Print messages as they come
@@ -116,6 +141,16 @@ async fn dispatch(cli: Cli) -> Result<()> {
     let (daemon, json) = (&cli.daemon, cli.json);
     match cli.command {
         Command::Status(args) => status::run(args, daemon, json).await,
+        Command::Init(args) => network::init(args, daemon, json).await,
+        Command::Invite(args) => network::invite(args, daemon, json).await,
+        Command::Join(args) => network::join(args, daemon, json).await,
+        Command::Revoke(args) => network::revoke(args, daemon, json).await,
+        Command::Members(args) => network::members(args, daemon, json).await,
+        Command::Ssh(args) => ssh::run(args, daemon).await,
+        Command::Expose(args) => services::expose(args, daemon, json).await,
+        Command::Unexpose(args) => services::unexpose(args, daemon, json).await,
+        Command::Services(args) => services::list(args, daemon, json).await,
+        Command::Reload => services::reload(daemon, json).await,
         Command::Send(args) => send::run(args, daemon, json).await,
         Command::Recv(args) => recv::run(args, daemon, json).await,
         Command::Request(args) => request::run(args, daemon, json).await,

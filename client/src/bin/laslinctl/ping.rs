@@ -9,13 +9,14 @@ use serde::Serialize;
 use crate::daemon::Daemon;
 use crate::exit::Interrupted;
 use crate::interrupt::Interrupt;
+use crate::node::Node;
 use crate::output::{self, counted, millis};
 use crate::values;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// The node to reach
-    id: Id,
+    node: Node,
 
     /// How many round trips, up to 1,000,000
     #[arg(long, short, value_name = "N", default_value_t = 4)]
@@ -42,11 +43,11 @@ struct Report {
 }
 
 pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
-    let client = daemon.connect().await?;
+    let (client, id) = daemon.connect_for(&args.node).await?;
     let mut interrupt = Interrupt::catch()?;
     let mut report = Report::default();
     tokio::select! {
-        outcome = measure(&client, &args, json, &mut report) => outcome?,
+        outcome = measure(&client, id, &args, json, &mut report) => outcome?,
         () = interrupt.wait() => {}
     }
     if json {
@@ -69,20 +70,20 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
     }
 }
 
-async fn measure(client: &Client, args: &Args, json: bool, report: &mut Report) -> Result<()> {
+async fn measure(client: &Client, id: Id, args: &Args, json: bool, report: &mut Report) -> Result<()> {
     while report.sent < args.count {
         if report.sent > 0 && !args.interval.is_zero() {
             tokio::time::sleep(args.interval).await;
         }
         report.sent += 1;
-        let line = match client.ping(args.id, args.timeout).await {
+        let line = match client.ping(id, args.timeout).await {
             Ok(ping) => {
                 let time = millis(ping.round_trip);
                 report.received += 1;
                 report.millis.push(time);
                 report.hops = Some(ping.hops);
                 let hops = counted(ping.hops, "hop");
-                format!("reply from {}: {time:.3} ms, {hops}", args.id)
+                format!("reply from {}: {time:.3} ms, {hops}", args.node)
             }
             Err(error) => {
                 // Keep trying a node that has answered before. Otherwise the id is probably mistyped.

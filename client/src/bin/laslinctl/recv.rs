@@ -55,6 +55,8 @@ enum Format {
 #[derive(Serialize)]
 struct Report<'a> {
     from: Text<Id>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    from_name: Option<&'a str>,
     topic: &'a str,
     message_id: Text<MessageId>,
     #[serde(flatten)]
@@ -191,7 +193,10 @@ impl Format {
                 buffer.push(b'\n');
             }
             Self::People => {
-                write!(buffer, "from {from}")?;
+                match message.from_name() {
+                    Some(name) => write!(buffer, "from {name}")?,
+                    None => write!(buffer, "from {from}")?,
+                }
                 if !message.topic().is_empty() {
                     write!(buffer, " on {}", Escaped::line(message.topic()))?;
                 }
@@ -201,6 +206,7 @@ impl Format {
             Self::Json => {
                 let report = Report {
                     from: Text(from),
+                    from_name: message.from_name(),
                     topic: message.topic(),
                     message_id: Text(message.id()),
                     content: Content(payload),

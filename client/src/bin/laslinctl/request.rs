@@ -8,13 +8,14 @@ use laslin_client::Id;
 use serde::Serialize;
 
 use crate::daemon::Daemon;
+use crate::node::Node;
 use crate::output::{self, Content, Escaped, Text, millis};
 use crate::{input, values};
 
 #[derive(clap::Args)]
 pub struct Args {
     /// The node to ask
-    id: Id,
+    node: Node,
 
     #[command(flatten)]
     source: input::Source,
@@ -39,17 +40,17 @@ struct Report<'a> {
 
 pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
     let reader = args.source.open()?;
-    let client = daemon.connect().await?;
+    let (client, id) = daemon.connect_for(&args.node).await?;
     let payload = input::payload(reader).await;
     let payload = payload.context("cannot read the input")?;
     let topic = args.topic.unwrap_or_default();
     let started = Instant::now();
     let answer = client
-        .request(args.id, &topic, payload, args.timeout)
+        .request(id, &topic, payload, args.timeout)
         .await?;
     if json {
         output::json(&Report {
-            from: Text(args.id),
+            from: Text(id),
             hops: answer.hops,
             millis: millis(started.elapsed()),
             content: Content(&answer.payload),

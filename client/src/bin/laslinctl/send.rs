@@ -9,6 +9,7 @@ use serde::Serialize;
 use tokio::io::{AsyncRead, AsyncReadExt};
 
 use crate::daemon::Daemon;
+use crate::node::Node;
 use crate::output::{self, Text, counted, millis};
 use crate::{exit, input, values};
 
@@ -17,7 +18,7 @@ const READ_SIZE: usize = 256 << 10;
 #[derive(clap::Args)]
 pub struct Args {
     /// The destination
-    id: Id,
+    node: Node,
 
     #[command(flatten)]
     source: input::Source,
@@ -65,19 +66,19 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
             Wait::Read => laslin_client::Wait::Read,
         });
     let reader = args.source.open()?;
-    let client = daemon.connect().await?;
+    let (client, id) = daemon.connect_for(&args.node).await?;
     let started;
     let receipt = if args.lines {
         started = Instant::now();
-        send_lines(reader, client.sender(args.id, &options)?).await?
+        send_lines(reader, client.sender(id, &options)?).await?
     } else {
         let payload = input::payload(reader).await;
         let payload = payload.context("cannot read the input")?;
         started = Instant::now();
-        client.send(args.id, payload, &options).await?
+        client.send(id, payload, &options).await?
     };
     let report = Report {
-        to: Text(args.id),
+        to: Text(id),
         messages: receipt.messages,
         bytes: receipt.bytes,
         hops: receipt.hops,
@@ -90,7 +91,7 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
         "delivered {} ({}) to {} in {}, {:.1} ms",
         counted(report.messages, "message"),
         counted(report.bytes, "byte"),
-        args.id,
+        args.node,
         counted(report.hops, "hop"),
         report.millis,
     ))

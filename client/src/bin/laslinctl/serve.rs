@@ -17,6 +17,7 @@ use tokio::task::JoinSet;
 use tokio::time::timeout;
 
 use crate::daemon::Daemon;
+use crate::node::Node;
 use crate::interrupt::Interrupt;
 use crate::{exit, input, output, system, values};
 
@@ -36,8 +37,8 @@ pub struct Args {
     topic: Option<String>,
 
     /// Answer only these nodes [default: every member of the overlay]
-    #[arg(long, value_name = "ID,...", value_delimiter = ',')]
-    allow: Vec<Id>,
+    #[arg(long, value_name = "NODE,...", value_delimiter = ',')]
+    allow: Vec<Node>,
 
     /// How many commands may run at once, up to 256
     #[arg(long, short, value_name = "N", default_value_t = 8)]
@@ -45,7 +46,7 @@ pub struct Args {
     jobs: u16,
 
     /// A program and its arguments. It reads the request on standard input and writes the answer to
-    /// standard output; LASLIN_FROM holds the caller's id
+    /// standard output; LASLIN_FROM holds the caller's id, and LASLIN_FROM_NAME its name
     #[arg(required = true, last = true)]
     command: Vec<OsString>,
 }
@@ -53,6 +54,7 @@ pub struct Args {
 struct Service {
     program: PathBuf,
     args: Args,
+    allow: Vec<Id>,
     jobs: Semaphore,
     quota: Semaphore,
 }
@@ -65,7 +67,12 @@ pub async fn run(mut args: Args, daemon: &Daemon, json: bool) -> Result<()> {
     })?;
     system::raise_file_limit();
     let topic = args.topic.clone().unwrap_or_default();
-    let mut server = daemon.connect().await?.serve(&topic).await?;
+    let client = daemon.connect().await?;
+    let mut allow = Vec::new();
+    for node in &args.allow {
+        allow.push(client.id_of(node.as_str()).await?);
+    }
+    let mut server = client.serve(&topic).await?;
     let mut interrupt = Interrupt::catch()?;
     match topic.as_str() {
         _ if json => output::json(&serde_json::json!({ "topic": topic }))?,
@@ -74,6 +81,7 @@ pub async fn run(mut args: Args, daemon: &Daemon, json: bool) -> Result<()> {
     }
     let service = Arc::new(Service {
         program,
+        allow,
         jobs: Semaphore::new(args.jobs.into()),
         quota: Semaphore::new(QUOTA),
         args,
@@ -97,7 +105,7 @@ pub async fn run(mut args: Args, daemon: &Daemon, json: bool) -> Result<()> {
 
 impl Service {
     async fn handle(self: Arc<Self>, request: Request) {
-        let from = request.from();
+        let from = (request.from_name()).map_or_else(|| request.from().to_string(), str::to_owned);
         // A reply fails only if the daemon is gone, which the loop that takes requests reports.
         let _ = match timeout(request.timeout(), self.answer(&request)).await {
             Ok(Ok(answer)) => request.answer(answer).await,
@@ -115,7 +123,7 @@ impl Service {
     }
 
     async fn answer(&self, request: &Request) -> Result<Vec<u8>> {
-        let (allow, from) = (&self.args.allow, request.from());
+        let (allow, from) = (&self.allow, request.from());
         let allowed = allow.is_empty() || allow.contains(&from);
         ensure!(allowed, "node {from} is not in the server's --allow list");
         let size = u32::try_from(request.payload().len().max(MIN_RESERVATION))?;
@@ -130,6 +138,7 @@ impl Service {
         let mut child = Command::new(&self.program)
             .args(&self.args.command)
             .env("LASLIN_FROM", request.from().to_string())
+            .env("LASLIN_FROM_NAME", request.from_name().unwrap_or_default())
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())

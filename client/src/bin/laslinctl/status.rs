@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use indicatif::DecimalBytes;
-use laslin_client::{Client, Endpoint, Error, ErrorKind, Id, Link, Role, State, Status};
+use laslin_client::{Client, Endpoint, Error, ErrorKind, Id, Link, Names, Role, State, Status};
 use serde::Serialize;
 use tokio::time::{sleep, timeout};
 
@@ -38,12 +38,13 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
         Some(limit) => joined(daemon, limit).await?,
         None => daemon.connect().await?.status().await?,
     };
+    let names = names(&status, daemon).await?;
     if json {
-        return output::json(&Report::new(&status));
+        return print_json(&status, &names);
     }
     output::line(summary(&status))?;
     if status.neighbors.len() + status.shortcuts.len() + status.leaves.len() > 0 {
-        output::line(format_args!("\n{}", links(&status)))?;
+        output::line(format_args!("\n{}", links(&status, &names)))?;
     }
     if status.leaves.len() > LISTED_LEAVES {
         let more = status.leaves.len() - LISTED_LEAVES;
@@ -55,7 +56,7 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
 pub async fn predict(args: PredictArgs, daemon: &Daemon, json: bool) -> Result<()> {
     let status = daemon.connect().await?.predict(args.prediction).await?;
     let (id, prediction, height) = (
-        status.id,
+        status.name.clone().unwrap_or(status.id.to_string()),
         status.prediction,
         output::height(status.height, 3),
     );
@@ -69,7 +70,7 @@ pub async fn predict(args: PredictArgs, daemon: &Daemon, json: bool) -> Result<(
         output::note("this node is a leaf, so its height counts only once it becomes a member");
     }
     if json {
-        return output::json(&Report::new(&status));
+        return print_json(&status, &names(&status, daemon).await?);
     }
     output::line(format_args!(
         "node {id} now has prediction {prediction} and height {height}"
@@ -101,12 +102,22 @@ pub async fn leave(daemon: &Daemon, json: bool) -> Result<()> {
     output::line(format_args!("node {id} has left the overlay"))
 }
 
+pub fn print_json(status: &Status, names: &Names) -> Result<()> {
+    output::json(&Report::new(status, names))
+}
+
+async fn names(status: &Status, daemon: &Daemon) -> Result<Names> {
+    Ok(match status.name {
+        Some(_) => daemon.connect().await?.names().await?,
+        None => Names::default(),
+    })
+}
+
 pub async fn fetch(endpoint: &Endpoint) -> Result<Status, Error> {
     Client::connect(endpoint).await?.status().await
 }
 
 async fn joined(daemon: &Daemon, limit: Duration) -> Result<Status> {
-    let endpoint = daemon.endpoint()?;
     let late = |what: &str| {
         let limit = humantime::format_duration(limit);
         exit::failure(
@@ -117,7 +128,7 @@ async fn joined(daemon: &Daemon, limit: Duration) -> Result<Status> {
     let mut obstacle = late("the daemon does not answer");
     let attempts = async {
         loop {
-            obstacle = match fetch(&endpoint).await {
+            obstacle = match fetch(&daemon.endpoint()?).await {
                 Ok(status) if status.state == State::Joined => return Ok(status),
                 Ok(status) => late(&format!("the node is still {}", state(&status))),
                 Err(error) if error.kind() == ErrorKind::Refused => return Err(error.into()),
@@ -142,6 +153,11 @@ fn summary(status: &Status) -> String {
     let mut row = |name: &str, value: &str| {
         rows.push([name.to_owned(), Escaped::line(value).to_string()]);
     };
+    match &status.name {
+        Some(name) if status.has_authority => row("name", &format!("{name}, which holds the authority")),
+        Some(name) => row("name", name),
+        None => {}
+    }
     row("id", &status.id.to_string());
     row("state", &state(status));
     match &status.role_reason {
@@ -188,10 +204,10 @@ fn neighbor_noun(status: &Status) -> &'static str {
     }
 }
 
-fn links(status: &Status) -> String {
+fn links(status: &Status, names: &Names) -> String {
     let heading = [
         "LINK",
-        "ID",
+        if status.name.is_some() { "NAME" } else { "ID" },
         "HEIGHT",
         "ROUND TRIP",
         "SENT",
@@ -212,7 +228,7 @@ fn links(status: &Status) -> String {
                 .map(|time| format!("{:.2} ms", millis(time)));
             [
                 kind.to_owned(),
-                link.id.to_string(),
+                names.show(link.id),
                 output::height(link.height, 3),
                 round_trip.unwrap_or_else(|| "-".to_owned()),
                 DecimalBytes(link.bytes_sent).to_string(),
@@ -228,6 +244,8 @@ fn links(status: &Status) -> String {
 #[derive(Serialize)]
 struct Report<'a> {
     id: Text<Id>,
+    name: Option<&'a str>,
+    has_authority: bool,
     peer_id: &'a str,
     state: Text<State>,
     problem: Option<&'a str>,
@@ -254,6 +272,8 @@ struct Report<'a> {
 #[derive(Serialize)]
 struct LinkReport<'a> {
     id: Text<Id>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    name: Option<&'a str>,
     height: f64,
     address: &'a str,
     round_trip_millis: Option<f64>,
@@ -263,9 +283,12 @@ struct LinkReport<'a> {
 }
 
 impl<'a> Report<'a> {
-    fn new(status: &'a Status) -> Self {
+    fn new(status: &'a Status, names: &'a Names) -> Self {
+        let report = |link| LinkReport::new(link, names);
         Self {
             id: Text(status.id),
+            name: status.name.as_deref(),
+            has_authority: status.has_authority,
             peer_id: &status.peer_id,
             state: Text(status.state),
             problem: status.problem.as_deref(),
@@ -279,9 +302,9 @@ impl<'a> Report<'a> {
             prediction_error: status.prediction_error.as_deref(),
             max_height: status.max_height,
             addresses: &status.addresses,
-            neighbors: status.neighbors.iter().map(LinkReport::new).collect(),
-            shortcuts: status.shortcuts.iter().map(LinkReport::new).collect(),
-            leaves: status.leaves.iter().map(LinkReport::new).collect(),
+            neighbors: status.neighbors.iter().map(report).collect(),
+            shortcuts: status.shortcuts.iter().map(report).collect(),
+            leaves: status.leaves.iter().map(report).collect(),
             links: status.links,
             inbox_messages: status.inbox_messages,
             inbox_bytes: status.inbox_bytes,
@@ -292,9 +315,10 @@ impl<'a> Report<'a> {
 }
 
 impl<'a> LinkReport<'a> {
-    fn new(link: &'a Link) -> Self {
+    fn new(link: &'a Link, names: &'a Names) -> Self {
         Self {
             id: Text(link.id),
+            name: names.get(link.id),
             height: link.height,
             address: &link.address,
             round_trip_millis: link.round_trip.map(millis),

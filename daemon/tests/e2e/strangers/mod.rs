@@ -39,7 +39,7 @@ impl Stranger {
         let network_key = network_key.map(|key| Secret::parse(key).unwrap());
         Self {
             transport: started.await.unwrap().0,
-            credentials: Credentials { key, network_key },
+            credentials: Credentials { key, network_key, network: None },
         }
     }
 

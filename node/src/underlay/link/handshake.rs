@@ -1,18 +1,22 @@
-//! The start of a link: proofs of membership, then hellos.
+//! The start of a link: proofs of membership, certificates in a named network, then hellos.
 
 use std::io;
+use std::sync::Arc;
 
 use futures::AsyncWriteExt;
+use laslin_overlay::Id;
 use laslin_proto::wire::rejection::Reason;
 use libp2p::PeerId;
 
-use super::framing::{ReadError, read_frame, write_frame};
-use crate::identity::Secret;
-use crate::identity::may_claim;
+use super::certificates::{self, CertificateError};
+use super::framing::{ReadError, next_frame, write_frame};
+use crate::identity::{Secret, may_claim, node_key};
 use crate::limits;
+use crate::network::Network;
 use crate::underlay::transport::Connection;
 use crate::wire::Malformed;
 use crate::wire::link::{DialBack, Frame, Hello};
+use crate::wire::network::NetworkFrame;
 
 /// Which end of a connection speaks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -28,6 +32,8 @@ pub struct Credentials {
     pub key: PeerId,
     /// `None` in an open network.
     pub network_key: Option<Secret>,
+    /// `Some` in a named network, whose key is then the one above.
+    pub network: Option<Arc<Network>>,
 }
 
 /// Why a connection did not become a link. Each reads as the end of "cannot link with ADDRESS: ".
@@ -43,6 +49,12 @@ pub enum HandshakeError {
     TheyLackKey,
     #[error("its network key differs from this node's; give both the same --network-key-file")]
     WrongKey,
+    #[error("its network is named; ask there for `laslinctl invite NAME`, and give that to --join")]
+    WeLackInvite,
+    #[error("it is in another network than this node's named one")]
+    OtherNetwork,
+    #[error(transparent)]
+    Certificate(#[from] CertificateError),
     #[error("it claims an id that its key does not stand for")]
     FalseId,
     #[error("it is this very daemon")]
@@ -75,16 +87,16 @@ impl Credentials {
         role: Role,
         hello: Hello,
     ) -> Result<Greeting, HandshakeError> {
-        self.swap_proofs(connection, role).await?;
+        self.authenticate(connection, role).await?;
         let me = hello.peer.clone();
         write_frame(&mut connection.stream, Frame::Hello(hello)).await?;
-        let hello = match next_frame(connection).await? {
+        let hello = match next_frame(&mut connection.stream).await? {
             Frame::DialBack(proof) if role == Role::Listener => return Ok(Greeting::DialBack(proof)),
-            frame => expect_hello(frame)?,
+            frame => self.expect_hello(frame)?,
         };
         let peer = &hello.peer;
         let error = match connection.key == self.key {
-            _ if !may_claim(&connection.key, peer.id) => HandshakeError::FalseId,
+            _ if !self.stands_for(&connection.key, peer.id) => HandshakeError::FalseId,
             true if peer.run == me.run => HandshakeError::Itself,
             true if peer.id != me.id => HandshakeError::SameKey,
             _ => return Ok(Greeting::Hello(hello)),
@@ -95,11 +107,57 @@ impl Credentials {
 
     /// Reads a listener's hello without sending ours, so that no link is made.
     pub async fn visit(&self, connection: &mut Connection) -> Result<Hello, HandshakeError> {
-        self.swap_proofs(connection, Role::Dialer).await?;
-        let hello = expect_hello(next_frame(connection).await?)?;
-        may_claim(&connection.key, hello.peer.id)
+        self.authenticate(connection, Role::Dialer).await?;
+        let hello = self.expect_hello(next_frame(&mut connection.stream).await?)?;
+        self.stands_for(&connection.key, hello.peer.id)
             .then_some(hello)
             .ok_or(HandshakeError::FalseId)
+    }
+
+    /// All that comes before the hellos.
+    pub async fn authenticate(
+        &self,
+        connection: &mut Connection,
+        role: Role,
+    ) -> Result<(), HandshakeError> {
+        use HandshakeError::*;
+        let proved = self.swap_proofs(connection, role).await;
+        let Some(network) = &self.network else {
+            return proved;
+        };
+        proved.map_err(|error| match error {
+            WeLackKey | TheyLackKey | WrongKey | WeLackInvite => OtherNetwork,
+            error => error,
+        })?;
+        let certified = match role {
+            Role::Dialer => certificates::as_dialer(network, connection).await,
+            Role::Listener => certificates::as_listener(network, connection).await,
+        };
+        if matches!(certified, Err(CertificateError::Unfit(_))) {
+            hang_up(connection).await;
+        }
+        Ok(certified?)
+    }
+
+    /// Whether the peer that has been authenticated as `key` may call itself `id`.
+    fn stands_for(&self, key: &PeerId, id: Id) -> bool {
+        match &self.network {
+            Some(network) => node_key(key).is_some_and(|key| network.is_certified(&key, id)),
+            None => may_claim(key, id),
+        }
+    }
+
+    fn expect_hello(&self, frame: Frame) -> Result<Hello, HandshakeError> {
+        match (frame, &self.network) {
+            (Frame::Hello(hello), _) => return Ok(hello),
+            (Frame::Network(frame), Some(network)) => {
+                if let NetworkFrame::Credential(record) = *frame {
+                    return Err(certificates::take_revocation(network, record).into());
+                }
+            }
+            _ => {}
+        }
+        Err(ReadError::from(Malformed("expected a hello")).into())
     }
 
     async fn swap_proofs(
@@ -122,10 +180,11 @@ impl Credentials {
         connection: &mut Connection,
         speaker: Role,
     ) -> Result<(), HandshakeError> {
-        let mac = match next_frame(connection).await? {
+        let mac = match next_frame(&mut connection.stream).await? {
             Frame::Proof(mac) => mac,
             Frame::Rejection(Reason::KeyNeeded) => return Err(HandshakeError::WeLackKey),
             Frame::Rejection(Reason::OpenNetwork) => return Err(HandshakeError::TheyLackKey),
+            Frame::Rejection(Reason::InviteNeeded) => return Err(HandshakeError::WeLackInvite),
             Frame::Rejection(_) => return Err(HandshakeError::WrongKey),
             _ => return Err(ReadError::from(Malformed("expected a proof")).into()),
         };
@@ -138,6 +197,7 @@ impl Credentials {
             }
             Some(_) => (Reason::WrongKey, HandshakeError::WrongKey),
         };
+        let reason = self.network.as_ref().map_or(reason, |_| Reason::InviteNeeded);
         write_frame(&mut connection.stream, Frame::Rejection(reason)).await?;
         hang_up(connection).await;
         Err(error)
@@ -151,18 +211,11 @@ pub async fn deliver(connection: &mut Connection, proof: DialBack) -> io::Result
     Ok(())
 }
 
-fn expect_hello(frame: Frame) -> Result<Hello, ReadError> {
-    match frame {
-        Frame::Hello(hello) => Ok(hello),
-        _ => Err(Malformed("expected a hello").into()),
-    }
-}
-
 /// Lets the other end read our last frame, which closing the connection at once could lose.
 async fn hang_up(connection: &mut Connection) {
     let _ = tokio::time::timeout(limits::LINK_LINGER + 2 * connection.round_trip, async {
         let _ = connection.stream.close().await;
-        next_frame(connection).await
+        next_frame(&mut connection.stream).await
     })
     .await;
 }
@@ -181,13 +234,4 @@ fn statement(role: Role, speaker: &PeerId, hearer: &PeerId) -> Vec<u8> {
         &listener.to_bytes(),
     ]
     .concat()
-}
-
-async fn next_frame(connection: &mut Connection) -> Result<Frame, ReadError> {
-    loop {
-        match read_frame(&mut connection.stream, limits::HANDSHAKE_FRAME, |_| ()).await? {
-            Frame::Unknown => tokio::task::yield_now().await,
-            frame => return Ok(frame),
-        }
-    }
 }

@@ -12,7 +12,7 @@ use laslin_client::{Client, Error, ErrorKind};
 use socket2::SockRef;
 use tokio::net::TcpListener;
 
-use self::target::Target;
+use self::target::{Target, TargetArgs};
 use crate::daemon::Daemon;
 use crate::interrupt::Interrupt;
 use crate::output::{self, Text};
@@ -29,7 +29,7 @@ pub struct Args {
     local: Local,
 
     #[command(flatten)]
-    target: Target,
+    target: TargetArgs,
 
     /// Listen without first checking that the node offers the service to this one
     #[arg(long)]
@@ -52,7 +52,7 @@ fn local(text: &str) -> Result<Local, &'static str> {
 }
 
 pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
-    let (client, target) = (daemon.connect().await?, args.target);
+    let (client, target) = args.target.resolve(daemon).await?;
     let Local::Listen(address) = &args.local else {
         return stdio::run(&client, &target).await;
     };
@@ -77,7 +77,7 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
         output::json(&report)?;
     } else {
         output::line(format_args!(
-            "forwarding {address} to {name} on node {id} until Ctrl-C"
+            "forwarding {address} to {name} on node {} until Ctrl-C", args.target.node
         ))?;
     }
     port::run(listener, daemon.endpoint()?, target, interrupt).await

@@ -1,10 +1,10 @@
 //! The nodes' reports merged into one graph, which every format draws.
 //!
-//! It holds only ids and numbers, so nothing that a peer says needs escaping.
+//! It holds only ids, names and numbers, so nothing that a peer says needs escaping.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use laslin_client::{Id, Topology};
+use laslin_client::{Id, Names, Topology};
 
 use crate::output::counted;
 
@@ -27,6 +27,7 @@ pub struct Graph {
     pub truncated: bool,
     /// A traced path, or nothing.
     pub path: Vec<Id>,
+    pub names: Names,
     digits: usize,
 }
 
@@ -39,7 +40,7 @@ pub struct Node {
 }
 
 impl Graph {
-    pub fn new(topology: &Topology, path: Vec<Id>) -> Self {
+    pub fn new(topology: &Topology, path: Vec<Id>, names: Names) -> Self {
         let (mut nodes, mut links, mut shortcuts) = (Vec::new(), Vec::new(), Vec::new());
         let mut add = |node: Node, neighbors: &[Id], far_ends: &[Id]| {
             links.extend(neighbors.iter().map(|&other| (node.id, other)));
@@ -68,6 +69,7 @@ impl Graph {
             joining: topology.joining.clone(),
             cut_off: topology.cut_off.clone(),
             truncated: topology.truncated,
+            names,
             ..Self::from_parts(nodes, &links, &shortcuts, path)
         }
     }
@@ -106,6 +108,7 @@ impl Graph {
             cut_off: Vec::new(),
             truncated: false,
             path,
+            names: Names::default(),
             digits,
         }
     }
@@ -126,9 +129,9 @@ impl Graph {
         self.nodes.binary_search_by_key(&id, |node| node.id).ok()
     }
 
-    /// An assigned id, or as much of a derived one as tells it from the others.
+    /// A name, an assigned id, or as much of a derived one as tells it from the others.
     pub fn label(&self, id: Id) -> String {
-        let mut label = id.to_string();
+        let mut label = self.names.show(id);
         if id.is_derived() {
             label.truncate(self.digits);
         }

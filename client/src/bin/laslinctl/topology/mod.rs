@@ -17,6 +17,7 @@ use laslin_client::{Id, State};
 use serde::Serialize;
 
 use crate::daemon::Daemon;
+use crate::node::Node;
 use crate::output::{self, Text};
 use crate::{exit, trace, values};
 use graph::{Edges, Graph, other_ends};
@@ -28,8 +29,8 @@ pub struct Args {
     format: Option<Format>,
 
     /// Also show the path from this node to another
-    #[arg(long, value_name = "ID")]
-    trace: Option<Id>,
+    #[arg(long, value_name = "NODE")]
+    trace: Option<Node>,
 
     /// How long to wait for any one node
     #[arg(long, value_name = "DURATION", default_value = "3s", value_parser = values::timeout)]
@@ -61,6 +62,8 @@ struct Report {
 #[derive(Serialize)]
 struct LeafReport {
     id: Text<Id>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    name: Option<String>,
     members: Vec<Text<Id>>,
     shortcuts: Vec<Text<Id>>,
     answered: bool,
@@ -69,6 +72,8 @@ struct LeafReport {
 #[derive(Serialize)]
 struct NodeReport {
     id: Text<Id>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    name: Option<String>,
     height: f64,
     answered: bool,
 }
@@ -81,9 +86,11 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
     };
     let client = daemon.connect().await?;
     let mut path = Vec::new();
-    if let Some(id) = args.trace {
+    let names = client.names().await?;
+    if let Some(node) = &args.trace {
+        let id = client.resolve(node.as_str()).await?;
         let trace = client.trace(id, args.timeout).await?;
-        trace::require_reached(&trace, id)?;
+        trace::require_reached(&trace, id, &names)?;
         path = trace.path;
     }
     let mut topology = client.topology(args.timeout).await?;
@@ -92,7 +99,7 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
     if status.role_reason.is_none() && status.state == State::Joining {
         topology.joining.push(status.id);
     }
-    let graph = Graph::new(&topology, path);
+    let graph = Graph::new(&topology, path, names);
     // The text format lists the gaps itself. The others usually go to a file, so warn here too.
     if !matches!(format, Format::Text) {
         gaps::notes(&graph).for_each(output::note);
@@ -112,6 +119,7 @@ fn report(graph: &Graph) -> Report {
     };
     let nodes = graph.members().map(|node| NodeReport {
         id: Text(node.id),
+        name: graph.names.get(node.id).map(Into::into),
         height: node.height,
         answered: node.answered,
     });
@@ -122,6 +130,7 @@ fn report(graph: &Graph) -> Report {
     };
     let leaves = graph.leaves().map(|leaf| LeafReport {
         id: Text(leaf.id),
+        name: graph.names.get(leaf.id).map(Into::into),
         members: ids(&members, leaf.id),
         shortcuts: ids(&shortcuts, leaf.id),
         answered: leaf.answered,

@@ -21,7 +21,7 @@ pub fn render(graph: &Graph) -> String {
     lines.push(graph.summary());
     lines.extend(gaps::notes(graph));
     if !graph.path.is_empty() {
-        lines.push(format!("path {}", trace::describe(&graph.path)));
+        lines.push(format!("path {}", trace::describe(&graph.path, &graph.names)));
     }
     lines.join("\n")
 }
@@ -34,7 +34,7 @@ fn members(graph: &Graph) -> String {
         let eighths = (node.height / tallest * BAR * 8.0) as usize;
         let full = if node.answered { "█" } else { "░" };
         rows.push([
-            node.id.to_string(),
+            graph.names.show(node.id),
             output::height(node.height, 3),
             full.repeat(eighths / 8) + EIGHTHS[eighths % 8],
             labels(graph, &neighbors, node.id),
@@ -49,7 +49,7 @@ fn leaves(graph: &Graph) -> String {
     let mut rows = vec![["LEAF", "MEMBERS", "SHORTCUTS"].map(String::from)];
     rows.extend(graph.leaves().map(|leaf| {
         [
-            leaf.id.to_string(),
+            graph.names.show(leaf.id),
             labels(graph, &members, leaf.id),
             labels(graph, &shortcuts, leaf.id),
         ]
