@@ -8,10 +8,10 @@ groups:
         annotations:
           summary: The node is outside the overlay; `laslinctl status` says why.
       - alert: LaslinAlone
-        expr: laslin_neighbors == 0
+        expr: laslin_neighbors == 0 unless laslin_leaves > 0
         for: 5m
         annotations:
-          summary: The node has no neighbor.
+          summary: The node has no neighbor and no leaf.
       - alert: LaslinLinksFlapping
         expr: increase(laslin_neighbors_lost_total[15m]) > 10
         annotations:

@@ -33,6 +33,7 @@
 //! | offer services | [`Client::expose`], [`Client::unexpose`], [`Client::services`], [`Client::reload`] |
 //! | use names | [`Client::resolve`], [`Client::names`], [`Client::members`] |
 //! | run a named network | [`Client::init`], [`Client::invite`], [`Client::join`], [`Client::revoke`] |
+//! | find out why it is not well connected | [`Client::doctor`] |
 //! | steer the node | [`Client::predict`], [`Client::leave`] |
 
 #![warn(missing_docs)]
@@ -40,6 +41,7 @@
 mod batch;
 mod carry;
 mod client;
+mod doctor;
 mod endpoint;
 mod error;
 mod limits;
@@ -56,6 +58,7 @@ pub use bytes::Bytes;
 pub use laslin_overlay::{Id, ParseIdError};
 
 pub use client::Client;
+pub use doctor::{Finding, Severity};
 pub use endpoint::Endpoint;
 pub use error::{Error, ErrorKind};
 pub use limits::{DEFAULT_TIMEOUT, MAX_NAME, MAX_PAYLOAD, MAX_TIMEOUT};

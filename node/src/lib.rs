@@ -12,6 +12,7 @@
 //! | open and accept byte streams | [`Node::open`], [`Node::listen`] |
 //! | look at the node and the overlay | [`Node::status`], [`Node::ping`], [`Node::trace`], [`Node::topology`], [`Node::demand`], [`Node::metrics`] |
 //! | found or enter a named network | [`Builder::init`], [`Builder::join`], [`Node::invite`], [`Node::revoke`], [`Node::resolve`], [`Node::names`] |
+//! | find out why it is not well connected | [`Node::diagnose`] |
 //! | change its height | [`Node::predict`] |
 //!
 //! A node runs on the Tokio runtime that started it; a single-threaded one is the fastest. It logs
@@ -65,6 +66,7 @@ pub use handle::{Bound, Builder, LinkStatus, Node, StartError, Status, StopError
 pub use identity::{Name, ParseNameError, Secret};
 pub use learning::{Flow, ParseSourceError, Source};
 pub use network::{Entry, EntryError, Names, Revoked};
+pub use routing::doctor::{Finding, Severity};
 pub use routing::{Leaf, Member, Topology, Trace};
 pub use services::message::{
     Message, MessageId, Receipt, Receiver, SendOptions, Subscription, Wait,

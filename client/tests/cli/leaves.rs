@@ -38,7 +38,10 @@ fn status_gives_the_role_its_reason_and_the_leaves() {
     assert!(text.contains(&format!(" leaf: {reason}\n")), "{text}");
     assert!(text.contains("2 members, 0 shortcuts\n"), "{text}");
     let text = net.ctl(5, &["status"]).run().text();
-    assert!(text.contains("2 neighbors, 0 shortcuts, 1 leaf\n"), "{text}");
+    assert!(
+        text.contains("2 neighbors, 0 shortcuts, 1 leaf\n"),
+        "{text}"
+    );
     let is_row = |row: &str| row.starts_with("leaf      6 ") && row.contains(" direct ");
     assert!(text.lines().any(is_row), "{text}");
 }
@@ -97,7 +100,6 @@ fn ping_and_trace_count_the_links_of_leaves() {
 fn every_format_of_topology_shows_the_leaves_from_anywhere() {
     let net = with_leaves(&[]);
     let show = |from, args: &[&str]| net.ctl(from, &["topology"]).args(args).run();
-    // A leaf may keep the link to its bootstrap peer for a while.
     let leaf = |id, members: &[&str]| json!({"id": id, "members": members, "shortcuts": [], "answered": true});
     let leaves = json!([
         leaf("1", &["2"]),
@@ -105,12 +107,14 @@ fn every_format_of_topology_shows_the_leaves_from_anywhere() {
         leaf("6", &["5", "7"]),
         leaf("8", &["7"])
     ]);
-    let report = until("each leaf has just the members beside it", || {
-        Some(show(8, &["--json"]).json()).filter(|report| report["leaves"] == leaves)
-    });
+    let report = show(8, &["--json"]).json();
+    assert_eq!(report["leaves"], leaves);
     assert_eq!(ids(&report["nodes"]), ["2", "4", "5", "7"]);
     assert_eq!(report["edges"], json!([["2", "4"], ["4", "5"], ["5", "7"]]));
-    assert_eq!((&report["complete"], &report["gaps"]), (&json!(true), &json!([])));
+    assert_eq!(
+        (&report["complete"], &report["gaps"]),
+        (&json!(true), &json!([]))
+    );
     assert_eq!(show(4, &["--json"]).json(), report);
 
     let drawn = |format| show(1, &["--trace", "6", "--format", format]).text();
@@ -134,14 +138,25 @@ fn every_format_of_topology_shows_the_leaves_from_anywhere() {
 
 #[test]
 fn a_leaf_can_plan_and_the_traffic_of_leaves_shapes_the_members() {
-    let args = ["-n", "10", "--leaves", "1,3,8", "--learn", "--shortcuts", "0"];
+    let args = [
+        "-n",
+        "10",
+        "--leaves",
+        "1,3,8",
+        "--learn",
+        "--shortcuts",
+        "0",
+    ];
     let net = Net::start(&args);
     let prediction = |id| net.status(id)["prediction"].as_u64().unwrap();
-    until("the members beside 3 and 8 stand above those between", || {
-        net.ctl(3, &["send", "8"]).feed(noise(1000)).text();
-        let [a, b, c, d] = [4, 5, 6, 7].map(prediction);
-        (a.min(d) > b.max(c)).then_some(())
-    });
+    until(
+        "the members beside 3 and 8 stand above those between",
+        || {
+            net.ctl(3, &["send", "8"]).feed(noise(1000)).text();
+            let [a, b, c, d] = [4, 5, 6, 7].map(prediction);
+            (a.min(d) > b.max(c)).then_some(())
+        },
+    );
     assert_eq!([1, 3, 8].map(prediction), [1; 3]);
     let trace = until("the members follow the plan", || {
         let trace = net.ctl(3, &["trace", "8", "--json"]).run().json();
@@ -151,7 +166,10 @@ fn a_leaf_can_plan_and_the_traffic_of_leaves_shapes_the_members() {
 
     let pairs = |args: &[&str]| {
         let csv = net.ctl(1, args).run().text();
-        let rows = csv.lines().skip(1).map(|row| row.rsplit_once(',').unwrap().0.to_owned());
+        let rows = csv
+            .lines()
+            .skip(1)
+            .map(|row| row.rsplit_once(',').unwrap().0.to_owned());
         rows.collect::<Vec<_>>()
     };
     assert_eq!(pairs(&["demand"]), ["3,8"]);
@@ -163,4 +181,21 @@ fn a_testnet_needs_a_member_and_knows_its_leaves() {
     let testnet = |leaves| ctl(&["testnet", "-n", "2", "--leaves", leaves]).run();
     testnet("1,2").fails(2, "need a member");
     testnet("3").fails(2, "no node of this testnet");
+}
+
+#[test]
+fn a_shortcut_with_a_leaf_is_listed_under_the_leaf() {
+    let args = ["--leaves", "1,6", "--", "--shortcut-threshold", "1"];
+    let net = Net::planned(&[1, 2, 3, 4, 5, 1], &args);
+    let report = until("leaf 6 has both shortcuts", || {
+        for to in ["1", "2"] {
+            net.ctl(6, &["send", to]).feed(noise(10_000)).text();
+        }
+        let report = net.ctl(3, &["topology", "--json"]).run().json();
+        Some(report).filter(|report| report["leaves"][1]["shortcuts"] == json!(["1", "2"]))
+    });
+    assert_eq!(ids(&report["nodes"]), ["2", "3", "4", "5"]);
+    assert_eq!(report["shortcuts"], json!([]));
+    let text = net.ctl(1, &["topology"]).run().text();
+    assert!(text.contains("\n6     5        1 2\n"), "{text}");
 }

@@ -17,7 +17,10 @@ use crate::identity::Identity;
 use crate::learning::{Advised, Planner, Predictor, Source, Traffic, warn_if_clamped};
 use crate::metrics::Metrics;
 use crate::network::{self, Issuer, Network, Relayed};
-use crate::routing::{Connector, EVENT_QUEUE, Journal, Links, Membership, Outside, Router, Snapshot};
+use crate::routing::doctor::Setup;
+use crate::routing::{
+    Connector, EVENT_QUEUE, Journal, Links, Membership, Outside, Router, Snapshot,
+};
 use crate::services::context::Context;
 use crate::services::message::Inbox;
 use crate::services::relay;
@@ -250,6 +253,10 @@ impl Bound {
             snapshot,
             journal,
             connector,
+            setup: Setup {
+                bootstrap: settings.bootstrap,
+                advertise: settings.advertise,
+            },
             router,
             sessions,
             services,
@@ -275,7 +282,11 @@ impl Bound {
             max_height: settings.max_height,
             run: rand::random(),
             addresses,
-            bootstrap: settings.bootstrap.iter().map(Endpoint::to_address)                .collect(),
+            bootstrap: settings
+                .bootstrap
+                .iter()
+                .map(Endpoint::to_address)
+                .collect(),
             contacts: self
                 .store
                 .as_ref()

@@ -2,6 +2,7 @@
 
 mod connect;
 mod gossip;
+pub mod doctor;
 mod journal;
 mod links;
 mod mapping;

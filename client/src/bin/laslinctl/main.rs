@@ -2,6 +2,7 @@
 
 mod daemon;
 mod demand;
+mod doctor;
 mod exit;
 mod forward;
 mod input;
@@ -74,6 +75,8 @@ enum Command {
     Services(services::ListArgs),
     /// Have the daemon read its config file again
     Reload,
+    /// Check how this node is connected, and name the cure for what is wrong
+    Doctor,
     /// Send a message to a node
     Send(send::Args),
     /// Print messages as they come
@@ -151,6 +154,7 @@ async fn dispatch(cli: Cli) -> Result<()> {
         Command::Unexpose(args) => services::unexpose(args, daemon, json).await,
         Command::Services(args) => services::list(args, daemon, json).await,
         Command::Reload => services::reload(daemon, json).await,
+        Command::Doctor => doctor::run(daemon, json).await,
         Command::Send(args) => send::run(args, daemon, json).await,
         Command::Recv(args) => recv::run(args, daemon, json).await,
         Command::Request(args) => request::run(args, daemon, json).await,

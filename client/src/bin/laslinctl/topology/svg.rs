@@ -147,7 +147,11 @@ impl<'a> Svg<'a> {
 
     /// The curve of a link between a leaf and a member, and the y at which it meets the member's bar.
     fn curve(&self, (a, b): (Id, Id)) -> Option<(String, f64)> {
-        let (leaf, member) = if self.graph.is_leaf(a) { (a, b) } else { (b, a) };
+        let (leaf, member) = if self.graph.is_leaf(a) {
+            (a, b)
+        } else {
+            (b, a)
+        };
         let ((x1, base), (x2, top)) = (self.top(leaf)?, self.top(member)?);
         let y = base - Self::arc_depth(x2 - x1).min(0.8 * (base - top));
         let curve = format!("M{x1:.1} {base:.1}Q{x1:.1} {y:.1} {x2:.1} {y:.1}");
@@ -278,10 +282,7 @@ impl<'a> Svg<'a> {
             {
                 let climb = arrived.replace(y);
                 let climb = climb.map_or(String::new(), |from| format!("M{x:.1} {from:.1}V{y:.1}"));
-                writeln!(
-                    f,
-                    r#"<path d="{climb}{curve}" fill="none"/>"#
-                )?;
+                writeln!(f, r#"<path d="{climb}{curve}" fill="none"/>"#)?;
                 continue;
             }
             let Some((x1, x2, y)) = ends.filter(|_| !self.graph.shortcuts.contains(&link)) else {

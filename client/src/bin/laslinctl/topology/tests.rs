@@ -81,7 +81,8 @@ fn links_that_the_heights_do_not_call_for_are_named_in_every_format() {
     assert_eq!(gaps::find(&exact), [""; 0]);
 
     let mut wrong = graph(&[(a, b), (b, c), (c, d), (b, d)]);
-    let gap = "incomplete: the links are not those that the heights call for: missing 1-4; extra 3-5";
+    let gap =
+        "incomplete: the links are not those that the heights call for: missing 1-4; extra 3-5";
     for picture in [
         text::render(&wrong),
         dot::Dot(&wrong).to_string(),
@@ -104,4 +105,18 @@ fn a_thousand_silent_leaves_and_no_member_make_a_short_note() {
     let svg = Svg::new(&graph).to_string();
     assert_eq!(svg.matches(r#"class="leaf""#).count(), 1000);
     assert!(!svg.contains("NaN"));
+}
+
+#[test]
+fn a_lone_node_that_belongs_with_others_is_no_complete_picture() {
+    let mut graph = Graph::from_parts(numbered(&[1.5]), &[], &[], vec![]);
+    assert_eq!(gaps::find(&graph), [""; 0]);
+    (graph.joining, graph.cut_off) = (vec![Id::assigned(1)], vec![Id::assigned(1)]);
+    assert_eq!(
+        gaps::find(&graph),
+        [
+            "1 has not joined",
+            "there are members that 1 once knew and cannot reach"
+        ]
+    );
 }
