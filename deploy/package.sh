@@ -64,7 +64,7 @@ Version: $version
 Architecture: $architecture
 Maintainer: ${DEBFULLNAME:-the LASLiN authors}${DEBEMAIL:+ <$DEBEMAIL>}
 Installed-Size: $(du -sk "$root" | cut -f1)
-Depends: ${libraries#*=}, passwd
+Depends: ${libraries#*=}, passwd, procps
 Recommends: ca-certificates
 Section: net
 Priority: optional

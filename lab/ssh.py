@@ -10,25 +10,28 @@ from lab.traffic import Shell
 from lab.waiting import until
 
 PORT = 22
+SFTP = "-oSubsystem=sftp internal-sftp"
 
 
 class SshServer:
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Host, user: str = "guest") -> None:
         sshd = shutil.which("sshd", path=f"{os.environ['PATH']}:/usr/sbin")
         if not sshd:
             raise FileNotFoundError("there is no sshd: install openssh-server")
         self._directory = directory = host.directory
         for key in ("host-key", "user-key"):
             host.run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", directory / key)
-        (directory / "known-hosts").write_text(f"server {(directory / 'host-key.pub').read_text()}")
-        host.replace_file("/etc/passwd", f"guest:*:0:0::{directory}:/bin/sh\nsshd:*:65534:65534::/:/bin/false\n")
+        self.user, self.user_key = user, directory / "user-key"
+        self.host_key = (directory / "host-key.pub").read_text()
+        (directory / "known-hosts").write_text(f"server {self.host_key}")
+        host.replace_file("/etc/passwd", f"{user}:*:0:0::{directory}:/bin/sh\nsshd:*:65534:65534::/:/bin/false\n")
         # The server insists on an empty /run/sshd, which must not be left on the machine.
         host.run("mount", "--no-mtab", "-t", "tmpfs", "none", "/run")
         host.run("mkdir", "/run/sshd")
         options = (f"AuthorizedKeysFile={directory}/user-key.pub", "StrictModes=no", "PasswordAuthentication=no")
         log = directory / "sshd.log"
         with log.open("wb") as errors:
-            flags = ("-D", "-e", "-f", "/dev/null", "-p", PORT, "-h", directory / "host-key")
+            flags = ("-D", "-e", "-f", "/dev/null", "-p", PORT, "-h", directory / "host-key", SFTP)
             host.spawn(sshd, *flags, *(f"-o{option}" for option in options), stderr=errors)
         until(lambda: "Server listening" in log.read_text(), 30, "sshd to listen")
 
@@ -38,8 +41,8 @@ class SshServer:
         client.lab.cleanup.callback(terminal.close)
         options = ("BatchMode=yes", "IdentitiesOnly=yes", "IdentityAgent=none", "HostKeyAlias=server")
         options_here = (*options, f"UserKnownHostsFile={self._directory}/known-hosts")
-        flags = ("-tt", "-F", "/dev/null", "-i", self._directory / "user-key", *(f"-o{each}" for each in options_here))
-        target = ("-p", address[1], f"guest@{address[0]}", "stty raw -echo; printf '>'; exec cat")
+        flags = ("-tt", "-F", "/dev/null", "-i", self.user_key, *(f"-o{each}" for each in options_here))
+        target = ("-p", address[1], f"{self.user}@{address[0]}", "stty raw -echo; printf '>'; exec cat")
         with theirs, (client.directory / "ssh.log").open("ab") as log:
             client.spawn("ssh", *flags, *target, stdin=theirs, stdout=theirs, stderr=log)
         terminal.settimeout(60)

@@ -8,7 +8,7 @@ source "$(dirname "${BASH_SOURCE[0]}")/testnet.bash"
 source "$(dirname "${BASH_SOURCE[0]}")/pair.bash"
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 
-install_packages curl dpkg-dev jq man-db systemd
+install_packages curl dpkg-dev jq man-db procps systemd
 promtool=$tools/prometheus/usr/bin/promtool
 if [[ ! -x $promtool ]]; then
     # Unpacked, because installing it would start a service. After Debian 12 it has its own package.

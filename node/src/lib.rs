@@ -82,7 +82,8 @@ pub use wire::{Batch, Endpoint, Invite, ParseEndpointError, ParseInviteError};
 /// The lower layers, for tests and fuzz targets that play a peer. They may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::identity::{Authority, AuthorityKey, Identity, Kind, Record, Verdict};
+    pub use crate::identity::{Application, Authority, Delay, Identity, Kind, Record, Verdict};
+    pub use crate::network::{Network, enter};
     pub use crate::tasks::Tasks;
     pub use crate::underlay::{link, tls, transport};
 

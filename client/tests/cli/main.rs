@@ -7,6 +7,7 @@ mod harness;
 mod leaves;
 mod library;
 mod messages;
+mod named;
 mod node;
 mod planning;
 mod replay;

@@ -197,7 +197,7 @@ pub struct Flags {
     )]
     pub api: Option<ApiAddress>,
 
-    /// Let this group use the API socket, for all but what changes the node or the network
+    /// Let this group use the API's Unix socket, for all but what changes the node or the network
     #[arg(long, env = "LASLIN_API_GROUP", value_name = "GROUP", value_parser = values::group)]
     #[arg(help_heading = "Applications")]
     pub api_group: Option<u32>,

@@ -111,10 +111,6 @@ impl Settings {
             .map(read::secret)
             .transpose()?;
         ensure!(
-            flags.api_group.is_none() || api_token.is_none(),
-            "--api-group is for a Unix socket, and --api is on TCP; leave one out"
-        );
-        ensure!(
             flags.init.is_none() || flags.join.is_empty(),
             "--init founds a network and --join enters another; leave one out"
         );
@@ -133,7 +129,7 @@ impl Settings {
         services::check_forwards(&flags.forward, network)?;
         let settings = Self {
             offers: services::offers(&flags.expose, &flags.allow, network)?,
-            api_group: flags.api_group,
+            api_group: flags.api_group.filter(|_| api_token.is_none()),
             flags,
             data_dir,
             api,

@@ -8,6 +8,8 @@ use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
 use laslin_node::internal::wire::link::{Description, DialBack, Frame, Hello, Notice, Packet};
+use laslin_node::internal::wire::network::{NetworkFrame, decode_record, encode_record};
+use laslin_node::internal::{self, Application, Authority, Delay, Kind, Record};
 use laslin_node::internal::wire::session::{
     Body, Code, Lengths, Open, OpenMessages, OpenRequest, Reply, Report,
 };
@@ -123,6 +125,38 @@ fn leaf_messages(peer: &Peer, id: Id, number: u64, flag: bool) -> Vec<host::Mess
 }
 
 /// One frame of each kind.
+fn record(number: u64, flag: bool) -> Record {
+    Record {
+        kind: if flag { Kind::Certificate } else { Kind::Revocation },
+        name: format!("n{number}").parse().unwrap(),
+        key: [number as u8; 32],
+        signature: [(number >> 8) as u8; 64],
+    }
+}
+
+fn application(number: u64) -> Application {
+    let Record { name, key, .. } = record(number, true);
+    Application { issuer: number, name, key, mac: [7; 32] }
+}
+
+/// One frame of a named network of each kind.
+fn network_frames(number: u64, flag: bool) -> Vec<Frame> {
+    use laslin_node::Denial::*;
+    let denials = [Unknown, Spent, Expired, Canceled, Replaced, Revoked];
+    let delays = [Delay::Unreachable, Delay::Busy, Delay::NoAuthority, Delay::Storage];
+    let verdicts = (denials.map(|denial| internal::Verdict::Denial(denial, [1; 64])).into_iter())
+        .chain(delays.map(internal::Verdict::Delay))
+        .chain([internal::Verdict::Certificate(record(number, flag))]);
+    let others = [
+        NetworkFrame::Credential(record(number, flag)),
+        NetworkFrame::Application(application(number)),
+        NetworkFrame::Digest([number; 16]),
+        NetworkFrame::Records(vec![record(number, flag), record(1, !flag)]),
+    ];
+    let frames = verdicts.map(NetworkFrame::Verdict).chain(others);
+    frames.map(|frame| Frame::Network(frame.into())).collect()
+}
+
 fn link_frames() -> impl Strategy<Value = Vec<Frame>> {
     let parts = (
         peer(),
@@ -247,6 +281,7 @@ fn link_frames() -> impl Strategy<Value = Vec<Frame>> {
             .into_iter()
             .chain(about_leaves)
             .map(Frame::Control)
+            .chain(network_frames(number, flag))
             .chain(packets)
             .chain(others)
             .collect()
@@ -261,6 +296,8 @@ fn session_frames() -> impl Strategy<Value = (Vec<Open>, Vec<Reply>)> {
         let resumed_after = flag.then_some(patience);
         let opens = vec![
             Open::Ping,
+            Open::Services,
+            Open::Application(application(number.into()).into()),
             Open::Unknown,
             Open::Messages(OpenMessages {
                 channel,
@@ -293,6 +330,8 @@ fn session_frames() -> impl Strategy<Value = (Vec<Open>, Vec<Reply>)> {
         ];
         let replies = vec![
             Reply::Accepted,
+            Reply::Services(vec![topic.clone()]),
+            Reply::Verdict(internal::Verdict::Delay(Delay::Busy).into()),
             Reply::Refusal(Code::Denied, topic),
             Reply::Receipt(number.into()),
             Reply::Answer(length),
@@ -369,6 +408,11 @@ proptest! {
             _ => None,
         });
         assert_every_kind("leaves.proto", "LeafControl", about_leaves);
+        let about_names = frames.iter().filter_map(|frame| match pb::Frame::decode(body(frame)).unwrap().kind? {
+            pb::frame::Kind::Network(frame) => Some(frame.encode_to_vec().into()),
+            _ => None,
+        });
+        assert_every_kind("network.proto", "NetworkFrame", about_names);
         assert_every_kind("session.proto", "Open", opens.into_iter().map(|open| open.encode().slice(4..)));
         assert_every_kind("session.proto", "Reply", replies.into_iter().map(|reply| reply.encode(0).slice(4..)));
     }
@@ -407,8 +451,38 @@ proptest! {
     }
 
     #[test]
+    fn a_certificate_reads_back_and_no_damaged_copy_is_signed(number: u64, flag: bool, (at, bits): (Index, u8)) {
+        let (authority, Record { kind, name, key, .. }) = (Authority::generate(), record(number, flag));
+        let record = authority.record(kind, &name, key);
+        let mut bytes = encode_record(&record);
+        prop_assert_eq!(decode_record(&bytes), Ok(record.clone()));
+        *at.get_mut(&mut bytes) ^= bits;
+        holds::certificate(&bytes);
+        if let Ok(damaged) = decode_record(&bytes) {
+            prop_assert_eq!(authority.public().signed(&damaged), damaged == record);
+        }
+    }
+
+    #[test]
+    fn the_content_of_an_invite_survives_damage(issuer: u64, harm in any::<(Index, u8)>()) {
+        let content = pb::Invite {
+            authority: Authority::generate().public().to_bytes().to_vec().into(),
+            secret: vec![1; 16].into(),
+            name: "laptop".into(),
+            issuer,
+            addresses: vec![vec![4, 127, 0, 0, 1, 6, 0, 1].into()],
+        };
+        let content = Bytes::from(content.encode_to_vec());
+        damage(&content, harm, holds::invite);
+        let token = laslin_node::Invite::decode(&content).unwrap().token();
+        damage(&token.into(), harm, holds::invite);
+    }
+
+    #[test]
     fn random_bytes_harm_no_decoder(bytes in any::<Vec<u8>>()) {
         holds::link_frame(&bytes);
         holds::session_frame(&bytes);
+        holds::certificate(&bytes);
+        holds::invite(&bytes);
     }
 }

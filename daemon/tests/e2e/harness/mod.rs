@@ -4,6 +4,7 @@
 //! waits with [`exact`] or [`until`], and keeps a numbered [`Stream`] running across its faults.
 
 mod daemon;
+mod echo;
 mod launch;
 mod model;
 mod net;
@@ -12,6 +13,7 @@ mod stream;
 mod wait;
 
 pub use daemon::{Daemon, patient};
+pub use echo::{Call, Echo};
 pub use launch::Launch;
 pub use model::exact;
 pub use net::{Net, tcp};

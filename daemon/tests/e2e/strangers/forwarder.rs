@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use laslin_node::internal::link::Link;
-use laslin_node::internal::wire::link::Packet;
 use parking_lot::Mutex;
 use tokio::task::JoinSet;
 
@@ -14,10 +13,20 @@ use crate::harness::{Net, patient, within};
 /// each packet, and whether it comes from `left`.
 async fn between(
     id: u64,
+    ends: [&Daemon; 2],
+    meddle: impl Fn(&mut Packet, bool) + Send + Sync + 'static,
+) -> JoinSet<()> {
+    between_as(Stranger::new(None).await, id, ends, meddle).await
+}
+
+/// The same for any stranger. It is taller than both, so it parts two that were neighbors.
+pub(super) async fn between_as(
+    stranger: Stranger,
+    id: u64,
     [left, right]: [&Daemon; 2],
     meddle: impl Fn(&mut Packet, bool) + Send + Sync + 'static,
 ) -> JoinSet<()> {
-    let (stranger, me, meddle) = (Stranger::new(None).await, peer(id, 7), Arc::new(meddle));
+    let (me, meddle) = (peer(id, 7), Arc::new(meddle));
     let connections = [
         stranger.befriend(left, me.clone()).await,
         stranger.befriend(right, me).await,
@@ -41,9 +50,10 @@ async fn between(
                 .await;
             drop(transport);
         });
-        daemon
-            .reaches("its new neighbor", |status| !status.neighbors.is_empty())
-            .await;
+        let is_only_neighbor = |status: &laslin_client::Status| {
+            matches!(&status.neighbors[..], [only] if only.id == Id::assigned(id))
+        };
+        daemon.reaches("its new neighbor", is_only_neighbor).await;
     }
     tasks
 }

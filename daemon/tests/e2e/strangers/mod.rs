@@ -1,18 +1,19 @@
 //! Peers that do not play by the rules. Each is a libp2p endpoint inside the test, on loopback.
 
 mod abuse;
+mod certificates;
 mod forwarder;
 mod proofs;
 
 use std::sync::Arc;
 
-use laslin_node::Secret;
+use laslin_node::{Entry, Secret};
 use laslin_node::internal::link::framing::{read_frame, write_frame};
 use laslin_node::internal::link::handshake::{Credentials, Role};
 use laslin_node::internal::tls::Tls;
 use laslin_node::internal::transport::{Approach, Connection, Transport};
-use laslin_node::internal::wire::link::{Frame, Hello};
-use laslin_node::internal::{Identity, Tasks};
+use laslin_node::internal::wire::link::{Frame, Hello, Packet};
+use laslin_node::internal::{Identity, Network, Tasks, enter};
 use laslin_overlay::{Height, Id, Message, Peer, View, host};
 
 use crate::harness::{Daemon, expect, until, within};
@@ -24,7 +25,20 @@ struct Stranger {
 
 impl Stranger {
     async fn new(network_key: Option<&str>) -> Self {
-        let identity = Identity::generate();
+        let network_key = network_key.map(|key| Secret::parse(key).unwrap());
+        Self::start(Identity::generate(), network_key, None).await
+    }
+
+    /// One that applies for a certificate in its first handshake.
+    async fn invited(token: &str) -> Self {
+        let entry = Entry::Join(Box::new(token.parse().unwrap()));
+        let entered = enter(None, Some(&entry)).unwrap().unwrap();
+        let (identity, tasks) = (entered.enrollment.identity.clone(), Tasks::new(tracing::Span::none()));
+        let (network, _) = Network::new(entered.enrollment, entered.roster, None, tasks);
+        Self::start(identity, Some(network.authority().network_key()), Some(network)).await
+    }
+
+    async fn start(identity: Identity, network_key: Option<Secret>, network: Option<Arc<Network>>) -> Self {
         let (keypair, key) = (identity.keypair(), identity.peer_id());
         let listen = ["/ip4/127.0.0.1/tcp/0", "/ip4/127.0.0.1/udp/0/quic-v1"]
             .map(|text| text.parse().unwrap());
@@ -36,10 +50,9 @@ impl Stranger {
             Arc::default(),
             &tasks,
         );
-        let network_key = network_key.map(|key| Secret::parse(key).unwrap());
         Self {
             transport: started.await.unwrap().0,
-            credentials: Credentials { key, network_key, network: None },
+            credentials: Credentials { key, network_key, network },
         }
     }
 
