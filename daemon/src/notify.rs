@@ -17,7 +17,7 @@ pub fn ready() {
 fn send(socket: &OsStr, message: &[u8]) -> io::Result<usize> {
     let address = match socket.as_bytes() {
         #[cfg(target_os = "linux")]
-        [b'@', name @ ..] => std::os::linux::net::SocketAddrExt::from_abstract_name(name)?,
+        [b'@', name @ ..] => <SocketAddr as std::os::linux::net::SocketAddrExt>::from_abstract_name(name)?,
         _ => SocketAddr::from_pathname(socket)?,
     };
     let sender = UnixDatagram::unbound()?;

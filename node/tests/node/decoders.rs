@@ -451,7 +451,7 @@ proptest! {
     }
 
     #[test]
-    fn a_certificate_reads_back_and_no_damaged_copy_is_signed(number: u64, flag: bool, (at, bits): (Index, u8)) {
+    fn a_certificate_reads_back_and_no_damaged_copy_is_signed(number: u64, flag: bool, (at, bits) in any::<(Index, u8)>()) {
         let (authority, Record { kind, name, key, .. }) = (Authority::generate(), record(number, flag));
         let record = authority.record(kind, &name, key);
         let mut bytes = encode_record(&record);
