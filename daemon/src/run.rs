@@ -25,13 +25,16 @@ use crate::{api, log, monitor, notify};
 /// How long the API's calls get to end once the node has stopped. An open health watch never would.
 const API_LINGER: Duration = Duration::from_millis(500);
 
+/// How long a node whose name is disputed waits before it tries again.
+const DISPUTE_PAUSE: Duration = Duration::from_secs(2);
+
 /// What lasts for as long as the process.
 struct Daemon {
     wanted: Wanted,
     signals: Signals,
     api: Arc<api::Listener>,
     metrics: Option<Arc<TcpListener>>,
-    /// What `--init` or `--join` gave.
+    /// What `--init` or `--join` gave, until a caller of the API chooses.
     entry: Option<Entry>,
     /// Whether a caller of the API chose the node's network, and will hear if that fails.
     is_on_trial: bool,
@@ -75,11 +78,10 @@ pub async fn run(settings: Settings, entry: Option<Entry>) -> anyhow::Result<()>
         let bind = |entry| daemon.wanted.settings.node(entry).bind();
         bound = match end {
             End::Exit => return Ok(()),
-            // After an invite from the API has failed, one from the flags is gone too.
-            End::Restart => bind(daemon.entry.clone().filter(|_| !daemon.is_on_trial)).await?,
+            End::Restart => bind(daemon.entry.clone()).await?,
             End::Enter(entry, reply) => match bind(Some(entry)).await {
                 Ok(bound) => {
-                    caller = Some(reply);
+                    (caller, daemon.entry) = (Some(reply), None);
                     bound
                 }
                 Err(error) => {
@@ -149,6 +151,9 @@ impl Daemon {
             }
             (Err(Unclean::Node(error)), Ok(_)) if self.can_outlive(&error) => {
                 warn!("{error}");
+                if matches!(error, StopError::NameDisputed(_)) {
+                    tokio::time::sleep(DISPUTE_PAUSE).await;
+                }
                 Ok(End::Restart)
             }
             (Err(unclean), _) => Err(unclean.into()),
@@ -184,12 +189,14 @@ impl Daemon {
         }
     }
 
-    /// Whether the daemon goes on after the authority has shut its node out. It may hold a newer invite
-    /// than the one that was revoked; if not, the next start fails.
+    /// Whether the daemon starts its node again.
     fn can_outlive(&self, error: &StopError) -> bool {
         match error {
             StopError::Denied(_) => self.is_on_trial,
-            StopError::Revoked(_) => !self.is_on_trial && matches!(self.entry, Some(Entry::Join(_))),
+            // A member's word alone must not end the daemon.
+            StopError::NameDisputed(_) => true,
+            // The invite may be newer than the revocation. If not, the next start fails.
+            StopError::Revoked(_) => matches!(self.entry, Some(Entry::Join(_))),
             _ => false,
         }
     }

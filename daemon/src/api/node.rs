@@ -187,7 +187,8 @@ impl pb::node_server::Node for Api {
 
     async fn doctor(&self, _: Request<pb::DoctorRequest>) -> Reply<pb::DoctorReply> {
         let findings = self.node.diagnose().await.map_err(failed)?;
-        let findings = findings.into_iter().map(status::finding).collect();
+        let names = self.node.names();
+        let findings = findings.into_iter().map(|it| status::finding(it, &names)).collect();
         Ok(pb::DoctorReply { findings }.into())
     }
 

@@ -1,9 +1,9 @@
 //! The node's status in protobuf.
 
-use laslin_node::{Finding, LinkStatus, Severity, State, Status};
+use laslin_node::{Finding, LinkStatus, Names, Severity, State, Status};
 use laslin_proto::api::{self as pb, doctor_reply, node_status};
 
-pub fn finding(finding: Finding) -> doctor_reply::Finding {
+pub fn finding(finding: Finding, names: &Names) -> doctor_reply::Finding {
     doctor_reply::Finding {
         check: finding.check.into(),
         severity: match finding.severity {
@@ -11,7 +11,7 @@ pub fn finding(finding: Finding) -> doctor_reply::Finding {
             Severity::Warning => doctor_reply::Severity::Warning,
             _ => doctor_reply::Severity::Problem,
         } as i32,
-        detail: finding.detail,
+        detail: names.substitute(&finding.detail).into(),
         cure: finding.cure.unwrap_or_default(),
     }
 }

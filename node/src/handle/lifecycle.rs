@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use laslin_overlay::host::Event;
-use laslin_overlay::{Address, Id, Stop};
+use laslin_overlay::{Address, Id, Peer, Stop};
 use libp2p::PeerId;
 use tokio::sync::{mpsc, watch};
 use tokio::time::{sleep, timeout};
@@ -16,11 +16,12 @@ use crate::error::Denial;
 use crate::identity::Name;
 use crate::limits;
 use crate::network::{Exclusion, Network};
-use crate::routing::{Router, Snapshot};
+use crate::routing::{Connector, Router, Snapshot};
 use crate::services::message::Inbox;
 use crate::session::Sessions;
 use crate::store::{Store, StoreError};
 use crate::tasks::Tasks;
+use crate::underlay::transport::Approach;
 use crate::wire::{Batch, Endpoint};
 
 /// The first and longest gap between two writes of the contacts.
@@ -41,6 +42,13 @@ pub enum StopError {
         /// That node's address.
         holder: String,
     },
+    /// A member says that another host has this node's name, but no certificate was shown at that
+    /// address. A new start may succeed.
+    #[error(
+        "a member says that this node's name is in use at {0}, where nothing proves it; if this data \
+         directory is a copy, stop one of the two daemons"
+    )]
+    NameDisputed(String),
     /// The authority of its named network has shut it out.
     #[error("the certificate of {0} was revoked; ask for a new invite, and start laslind with --join")]
     Revoked(Name),
@@ -73,6 +81,7 @@ pub struct Running {
     pub advertised: watch::Receiver<Vec<Endpoint>>,
     pub events: mpsc::Sender<Event>,
     pub snapshot: watch::Receiver<Snapshot>,
+    pub connector: Arc<Connector>,
     pub router: Arc<Router>,
     pub sessions: Arc<Sessions>,
     pub inbox: Arc<Inbox>,
@@ -91,11 +100,15 @@ impl Running {
         self.tasks.clone().spawn_owner(async move {
             let _even_after_a_panic = self.tasks.guard();
             let stop = tokio::select! {
-                stop = membership => self.outcome_of(stop),
+                stop = membership => Ok(stop),
                 Some(exclusion) = self.exclusion() => Err(exclusion),
                 never = self.upkeep() => match never {},
             };
-            report.send_replace(Some(self.stop(stop).await));
+            let outcome = match stop {
+                Ok(stop) => self.outcome_of(stop).await,
+                Err(exclusion) => Err(exclusion),
+            };
+            report.send_replace(Some(self.stop(outcome).await));
         });
         outcome
     }
@@ -114,15 +127,29 @@ impl Running {
         std::future::pending().await
     }
 
-    fn outcome_of(&self, stop: Stop) -> Result<(), StopError> {
+    async fn outcome_of(&self, stop: Stop) -> Result<(), StopError> {
         let Stop::DuplicateId { holder } = stop else {
             return Ok(());
         };
         let address = holder.addresses.first();
+        let address = address.map_or("an unknown address", Address::as_str).into();
+        if self.network.is_some() && !self.meets(&holder).await {
+            return Err(StopError::NameDisputed(address));
+        }
         Err(StopError::IdInUse {
             id: self.router.id,
-            holder: address.map_or("an unknown address", Address::as_str).into(),
+            holder: address,
         })
+    }
+
+    /// Whether another daemon at the addresses of `holder` shows a certificate for this node's name.
+    async fn meets(&self, holder: &Peer) -> bool {
+        let endpoints = Endpoint::from_addresses(&holder.addresses);
+        let visit = self.connector.visit(&endpoints, Approach::InTurn);
+        let Ok(Ok((_, hello))) = timeout(limits::DIAL_TIMEOUT, visit).await else {
+            return false;
+        };
+        hello.peer.id == self.router.id && hello.peer.run != self.snapshot.borrow().me.run
     }
 
     /// Waits until the authority has shut this node out; `None` outside a named network.

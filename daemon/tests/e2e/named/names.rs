@@ -80,3 +80,29 @@ async fn a_damaged_or_later_file_is_named_and_left_as_it_is() {
     fs::write(&path, fs::read_to_string(&path).unwrap().replace("\"hub\"", "\"a\"")).unwrap();
     plain(&hub).refused(1, &["certificate is not for its name"]).await;
 }
+
+#[tokio::test]
+async fn a_copy_of_a_member_exits_only_if_the_original_proves_itself() {
+    let net = Net::small();
+    let hub = found(&net, "hub").await;
+    for (name, is_dialable) in [("a", true), ("b", false)] {
+        let launch = host(&net).set("--join", token(&hub, name).await);
+        let original = joined(match is_dialable {
+            true => launch,
+            false => launch.set("--advertise", tcp(net.port())),
+        })
+        .await;
+        let copy = host(&net);
+        fs::create_dir(copy.data_dir()).unwrap();
+        let file = |launch: &Launch| launch.data_dir().join("network.toml");
+        fs::copy(file(&original.launch), file(&copy)).unwrap();
+        if is_dialable {
+            copy.refused(1, &["already in use"]).await;
+            continue;
+        }
+        let copy = copy.spawn();
+        copy.logged("where nothing proves it").await;
+        original.stop().await;
+        copy.logged("joined the overlay").await;
+    }
+}
