@@ -3,6 +3,7 @@
 import os
 import shutil
 import socket
+from pathlib import Path
 
 from lab.connection import Address
 from lab.network import Host
@@ -10,7 +11,8 @@ from lab.traffic import Shell
 from lab.waiting import until
 
 PORT = 22
-SFTP = "-oSubsystem=sftp internal-sftp"
+# Since OpenSSH 9.8 the server is several programs, and an unpacked one must be told where they are.
+HELPERS = {"SshdSessionPath": "sshd-session", "SshdAuthPath": "sshd-auth"}
 
 
 class SshServer:
@@ -28,10 +30,13 @@ class SshServer:
         # The server insists on an empty /run/sshd, which must not be left on the machine.
         host.run("mount", "--no-mtab", "-t", "tmpfs", "none", "/run")
         host.run("mkdir", "/run/sshd")
-        options = (f"AuthorizedKeysFile={directory}/user-key.pub", "StrictModes=no", "PasswordAuthentication=no")
+        options = [f"AuthorizedKeysFile={directory}/user-key.pub", "StrictModes=no", "PasswordAuthentication=no"]
+        options.append("Subsystem=sftp internal-sftp")
+        helpers = Path(sshd).parent.parent / "lib/openssh"
+        options += [f"{option}={helpers / name}" for option, name in HELPERS.items() if (helpers / name).exists()]
         log = directory / "sshd.log"
         with log.open("wb") as errors:
-            flags = ("-D", "-e", "-f", "/dev/null", "-p", PORT, "-h", directory / "host-key", SFTP)
+            flags = ("-D", "-e", "-f", "/dev/null", "-p", PORT, "-h", directory / "host-key")
             host.spawn(sshd, *flags, *(f"-o{option}" for option in options), stderr=errors)
         until(lambda: "Server listening" in log.read_text(), 30, "sshd to listen")
 

@@ -7,7 +7,9 @@ source "$(dirname "${BASH_SOURCE[0]}")/testnet.bash"
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 
 ((EUID == 0)) || fail "the laboratory needs root, to make network namespaces"
-install_packages iproute2 mount nftables openssh-client openssh-server procps util-linux
+install_packages iproute2 mount nftables procps util-linux
+unpack_sshd
+export PATH=$tools/sshd/usr/sbin:$PATH
 environment lab pytest==9.2.0 pytest-xdist==3.9.0
 
 # The tests mostly wait for a slow line, so many more run at once than there are cores.
