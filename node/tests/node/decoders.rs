@@ -475,7 +475,7 @@ proptest! {
         let content = Bytes::from(content.encode_to_vec());
         damage(&content, harm, holds::invite);
         let token = laslin_node::Invite::decode(&content).unwrap().token();
-        damage(&token.into(), harm, holds::invite);
+        damage(token.as_bytes(), harm, holds::invite);
     }
 
     #[test]
