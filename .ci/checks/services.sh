@@ -9,13 +9,8 @@ readonly TRANSFER=1000000000
 # What a daemon's peak memory may gain between the first tenth of the transfer and its end.
 readonly GROWTH_KIB=$((48 * 1024))
 
-install_packages curl graphviz jq libnss-wrapper libwrap0 openssh-client python3
-if [[ ! -x $tools/sshd/usr/sbin/sshd ]]; then
-    # Unpacked, because installing it would start a service.
-    ((EUID != 0)) || apt-get update -qq
-    (cd "$work" && apt-get download -qq -o APT::Sandbox::User="$(id -un)" openssh-server)
-    dpkg-deb --extract "$work"/openssh-server_*.deb "$tools/sshd"
-fi
+install_packages curl graphviz jq libnss-wrapper python3
+unpack_sshd
 
 start_web_server() {
     mkdir "$work/www"

@@ -51,6 +51,15 @@ install_packages() {
     DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+# unpack_sshd: installs ssh, and puts its server in $tools/sshd, since installing that would start a service.
+unpack_sshd() {
+    install_packages libwrap0 openssh-client
+    [[ ! -x $tools/sshd/usr/sbin/sshd ]] || return 0
+    ((EUID != 0)) || apt-get update -qq
+    (cd "$work" && apt-get download -qq -o APT::Sandbox::User="$(id -un)" openssh-server)
+    dpkg-deb --extract "$work"/openssh-server_*.deb "$tools/sshd"
+}
+
 # environment NAME REQUIREMENT...: makes a Python environment in $tools/NAME, unless it is there.
 environment() {
     local dir=$tools/$1

@@ -22,8 +22,24 @@ pub const MAX_NAME: usize = 255;
 /// The largest gRPC message: a full payload and its envelope.
 pub const MAX_GRPC_MESSAGE: usize = MAX_PAYLOAD + (1 << 20);
 
+/// What every invite starts with.
+pub const INVITE_PREFIX: &str = "laslin1";
+
+/// What follows a name or an id, and a dot, in a host name.
+pub const DOMAIN: &str = "laslin.internal";
+
 /// The API socket's name in the data directory.
 pub const SOCKET_NAME: &str = "api.sock";
+
+/// A name or an id in lower case, without the domain that it has as a host name.
+pub fn label(text: &str) -> String {
+    let text = text.trim().to_ascii_lowercase();
+    let host = text.strip_suffix('.').unwrap_or(&text);
+    let label = host
+        .strip_suffix(DOMAIN)
+        .and_then(|rest| rest.strip_suffix('.'));
+    label.unwrap_or(&text).to_owned()
+}
 
 /// Where a daemon without `--data-dir` keeps its state; `None` for a user with no home directory.
 pub fn default_data_dir() -> Option<PathBuf> {

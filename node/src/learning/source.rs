@@ -11,6 +11,7 @@ use ureq::http::Uri;
 
 use super::deadline::Deadline;
 use super::web;
+use crate::identity::Name;
 use crate::limits;
 use crate::text::printable;
 use crate::text::read_at_most;
@@ -28,6 +29,8 @@ pub enum Source {
     Url(Uri),
     /// A node that plans.
     Node(Id),
+    /// The same by its name, in a named network.
+    Member(Name),
     /// The member with the lowest id among those that have this source or are planners.
     Auto,
 }
@@ -52,7 +55,10 @@ impl FromStr for Source {
             return Ok(Self::Auto);
         }
         if let Some(id) = text.strip_prefix("node:") {
-            return Ok(Self::Node(id.parse()?));
+            return match (id.parse(), id.parse()) {
+                (Err(_), Ok(name)) => Ok(Self::Member(name)),
+                (id, _) => Ok(Self::Node(id?)),
+            };
         }
         if text.contains("://") {
             let web = |url: &Uri| {
@@ -94,6 +100,7 @@ impl fmt::Display for Source {
                     url.path()
                 )
             }
+            Self::Member(name) => write!(f, "node:{name}"),
             Self::Node(id) => write!(f, "node:{id}"),
             Self::Auto => f.write_str("node:auto"),
         }
@@ -133,7 +140,7 @@ mod tests {
 
     #[test]
     fn what_is_almost_a_number_or_a_url_is_not_taken_for_a_file() {
-        for text in ["", "2.5", "ftp://host/plan", "node:x"] {
+        for text in ["", "2.5", "ftp://host/plan", "node:x!"] {
             assert!(text.parse::<Source>().is_err(), "{text}");
         }
         assert_eq!(

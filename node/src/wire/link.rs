@@ -12,6 +12,7 @@ use laslin_proto::wire::rejection::Reason;
 use prost::Message as _;
 use prost::encoding::encode_varint;
 
+use super::network::{self, NetworkFrame};
 use super::codec::{Malformed, ensure, get_id, get_optional_id, put_frame, put_id};
 pub use super::description::Description;
 use super::endpoint::Endpoint;
@@ -28,6 +29,7 @@ pub enum Frame {
     Heartbeat(pb::Heartbeat),
     Control(Message),
     Packet(Packet),
+    Network(Box<NetworkFrame>),
     DialBack(DialBack),
     /// From a later release.
     Unknown,
@@ -115,6 +117,9 @@ impl Frame {
     pub fn decode(bytes: Bytes) -> Result<Self, Malformed> {
         Ok(match pb::Frame::decode(bytes)?.kind {
             None => Self::Unknown,
+            Some(Kind::Network(frame)) => {
+                network::get_frame(frame)?.map_or(Self::Unknown, |it| Self::Network(it.into()))
+            }
             Some(Kind::Proof(proof)) => Self::Proof(proof.mac),
             Some(Kind::Rejection(rejection)) => Self::Rejection(rejection.reason()),
             Some(Kind::Hello(hello)) => Self::Hello(Hello::get(hello)?),
@@ -149,6 +154,7 @@ impl Frame {
     pub fn encode(self, buffer: &mut BytesMut) {
         let kind = match self {
             Self::Unknown => None,
+            Self::Network(frame) => Some(Kind::Network(network::put_frame(&frame))),
             Self::Proof(mac) => Some(Kind::Proof(pb::Proof { mac })),
             Self::Rejection(reason) => Some(Kind::Rejection(pb::Rejection {
                 reason: reason.into(),
