@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::fmt;
+use std::net::Ipv6Addr;
 use std::time::Duration;
 
 use laslin_proto::api::{self, revoke_reply::Found};
@@ -50,6 +51,8 @@ pub struct Host {
     pub role: Option<Role>,
     /// The other end of the local node's link to it, if there is one.
     pub address: Option<String>,
+    /// Its IPv6 address in the overlay.
+    pub ip: Option<Ipv6Addr>,
 }
 
 /// The names of the nodes that are or were members. Made by [`Client::names`].
@@ -157,6 +160,7 @@ impl Client {
                     Err(_) => Some(Role::Unknown),
                 },
                 name: parse_name(host.name),
+                ip: host.ip.parse().ok(),
                 address: Some(host.address).filter(|address| !address.is_empty()),
             })
         });

@@ -25,7 +25,9 @@ impl Client {
             to: of.to_string(),
             timeout_millis: timeout_millis(timeout)?,
         };
-        Ok(response(timeout, self.api().services(request)).await?.services)
+        Ok(response(timeout, self.api().services(request))
+            .await?
+            .services)
     }
 
     /// Offers a service such as `ssh` or `web=8080` to the names and ids in `allow`, or with none to
@@ -36,19 +38,25 @@ impl Client {
             service: service.into(),
             allow: allow.iter().map(|&node| node.into()).collect(),
         };
-        response(DEFAULT_TIMEOUT, self.api().expose(request)).await.map(Changes::parse)
+        response(DEFAULT_TIMEOUT, self.api().expose(request))
+            .await
+            .map(Changes::parse)
     }
 
     /// Withdraws a service, and resets its connections. The daemon remembers it.
     pub async fn unexpose(&self, name: &str) -> Result<Changes, Error> {
         let request = api::UnexposeRequest { name: name.into() };
-        response(DEFAULT_TIMEOUT, self.api().unexpose(request)).await.map(Changes::parse)
+        response(DEFAULT_TIMEOUT, self.api().unexpose(request))
+            .await
+            .map(Changes::parse)
     }
 
     /// Has the daemon read its config file again. After an error nothing has changed.
     pub async fn reload(&self) -> Result<Changes, Error> {
         let request = api::ReloadRequest {};
-        response(DEFAULT_TIMEOUT, self.api().reload(request)).await.map(Changes::parse)
+        response(DEFAULT_TIMEOUT, self.api().reload(request))
+            .await
+            .map(Changes::parse)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Looking at the local node, and steering it.
 
 use std::fmt;
+use std::net::Ipv6Addr;
 use std::time::Duration;
 
 use laslin_proto::api;
@@ -20,6 +21,8 @@ pub struct Status {
     pub id: Id,
     /// Its name, in a named network.
     pub name: Option<String>,
+    /// Its IPv6 address in the overlay. The first release gives none.
+    pub ip: Option<Ipv6Addr>,
     /// Whether it can invite and revoke.
     pub has_authority: bool,
     /// The libp2p peer id of its key.
@@ -164,6 +167,7 @@ impl Status {
             role_reason: unless_empty(status.role_reason),
             outside_address: unless_empty(status.outside_address),
             name: parse_name(status.name),
+            ip: status.ip.parse().ok(),
             has_authority: status.has_authority,
             peer_id: status.peer_id,
             problem: unless_empty(status.problem),

@@ -46,6 +46,26 @@ pub const HANDOFF_REPORTS: usize = 64;
 pub const DISCARDED_UPLOAD: u64 = 64 << 20;
 /// How long a stop waits for forwarded data that is already on its way.
 pub const STOP_DELIVERY: Duration = Duration::from_secs(1);
+/// Addresses that the device looks up in a second. Those of members that it knows do not count.
+pub const TUN_LOOKUPS_PER_SECOND: u32 = 200;
+/// Addresses whose packets wait for a lookup or a session. Packets for further ones are dropped.
+pub const TUN_WAITING_ADDRESSES: usize = 256;
+/// The packets that wait for one address.
+pub const TUN_WAITING_BYTES: usize = 64 << 10;
+/// How long they wait for the session: a handshake over several slow links.
+pub const TUN_CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
+/// A channel that has carried no packet for one to two times this long is closed.
+pub const TUN_IDLE: Duration = Duration::from_secs(60);
+/// Addresses whose node the device remembers.
+pub const TUN_KNOWN_PEERS: usize = 16_384;
+/// DNS queries in progress over UDP, and again connections over TCP. Further ones wait.
+pub const DNS_QUERIES: usize = 256;
+/// How long one of those connections may last.
+pub const DNS_CONNECTION: Duration = Duration::from_secs(10);
+/// How long a client of the proxy may take over a request's head.
+pub const PROXY_REQUEST: Duration = Duration::from_secs(30);
+/// The head of a plain HTTP request or response, and the most that is buffered of its body.
+pub const PROXY_BUFFER: usize = 128 << 10;
 /// Bytes of the log that wait for its reader.
 pub const LOG_BACKLOG: usize = 1 << 20;
 /// How long an exit waits for the log's reader.

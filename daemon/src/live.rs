@@ -1,23 +1,27 @@
-//! The settings that change while the daemon runs: services, forwards and the log level.
+//! The settings that change while the daemon runs: services, forwards, who may use the device, and
+//! the log level.
 
 use anyhow::anyhow;
 use laslin_node::Node;
 use tracing::{info, warn};
 
-use crate::config::{Flags, NetworkKind, Offer, Settings};
+use crate::config::{Flags, NetworkKind, Offer, Settings, access};
 use crate::forwarding::Connections;
+use crate::ip::Ip;
 use crate::orders::{Failure, Reloaded};
 use crate::services::{Exposed, Forwards, Overrides};
+use crate::tun::Device;
 use crate::{limits, log};
 
 /// The flags that a reload puts in force.
-const RELOADED: [&str; 4] = ["expose", "allow", "forward", "log-level"];
+const RELOADED: [&str; 5] = ["expose", "allow", "forward", "tun-allow", "log-level"];
 
 /// What runs on one node.
 pub struct Live {
     pub node: Node,
     pub connections: Connections,
     pub exposed: Exposed,
+    pub ip: Option<Ip>,
 }
 
 /// What outlasts a node, since the daemon starts a new one to enter a named network.
@@ -42,8 +46,18 @@ impl Wanted {
         })
     }
 
+    /// Offers the services and the device of a node that has just started.
+    pub async fn start(&self, live: &mut Live, device: Option<Device>) -> anyhow::Result<()> {
+        if let Some(device) = device {
+            let allow = &self.settings.flags.tun_allow;
+            self.network(&live.node).check_tun_allow(allow)?;
+            live.ip = Some(Ip::start(&live.node, device, access(allow, &live.node)?)?);
+        }
+        self.offer_all(live).await.map(drop)
+    }
+
     /// Brings the services of `live` in line, and returns a line for each change.
-    pub async fn offer_all(&self, live: &mut Live) -> anyhow::Result<Vec<String>> {
+    async fn offer_all(&self, live: &mut Live) -> anyhow::Result<Vec<String>> {
         let offers = self.overrides.apply(&self.settings.offers);
         live.exposed.apply(offers, self.network(&live.node)).await
     }
@@ -99,6 +113,12 @@ impl Wanted {
             let checked = offer.check(name, self.network(&live.node));
             checked.map_err(Failure::Invalid)?;
         }
+        let tun_access = live.ip.as_ref().map(|_| {
+            self.network(&live.node)
+                .check_tun_allow(&new.flags.tun_allow)?;
+            anyhow::Ok(access(&new.flags.tun_allow, &live.node)?)
+        });
+        let tun_access = tun_access.transpose().map_err(Failure::Invalid)?;
         let opened = self.forwards.open(&new.flags.forward).await;
         let opened = opened.map_err(Failure::Failed)?;
         let overrides = self.overrides.in_force(&new.offers);
@@ -116,6 +136,11 @@ impl Wanted {
             changes.push(format!("logging at the level {level}"));
         }
         (old.offers, old.flags.forward) = (new.offers, new.flags.forward);
+        old.flags.tun_allow = new.flags.tun_allow;
+        if (live.ip.as_ref().zip(tun_access)).is_some_and(|(ip, access)| ip.tun.set_access(access))
+        {
+            changes.push("changed who may exchange IP packets with this node".into());
+        }
         self.overrides = overrides;
         changes.extend(self.forwards.apply(opened, &live.node, &live.connections));
         changes.extend(self.offer_all(live).await.map_err(Failure::Failed)?);

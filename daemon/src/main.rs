@@ -2,17 +2,23 @@
 
 mod api;
 mod config;
+mod dns;
 mod forwarding;
+mod host_names;
+mod ip;
 mod limits;
 mod live;
 mod log;
 mod monitor;
 mod notify;
 mod orders;
+mod proxy;
+mod refusals;
 mod run;
 mod services;
 mod signals;
 mod stop;
+mod tun;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

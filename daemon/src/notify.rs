@@ -17,7 +17,9 @@ pub fn ready() {
 fn send(socket: &OsStr, message: &[u8]) -> io::Result<usize> {
     let address = match socket.as_bytes() {
         #[cfg(target_os = "linux")]
-        [b'@', name @ ..] => <SocketAddr as std::os::linux::net::SocketAddrExt>::from_abstract_name(name)?,
+        [b'@', name @ ..] => {
+            <SocketAddr as std::os::linux::net::SocketAddrExt>::from_abstract_name(name)?
+        }
         _ => SocketAddr::from_pathname(socket)?,
     };
     let sender = UnixDatagram::unbound()?;

@@ -15,12 +15,13 @@ use tracing::{Instrument, debug_span, info, warn};
 
 use crate::config::Settings;
 use crate::forwarding::Connections;
+use crate::ip::Ip;
 use crate::live::{Live, Wanted};
 use crate::orders::{Failure, Order, Reply};
 use crate::services::{Exposed, Forwards};
 use crate::signals::{Asked, Signals};
 use crate::stop::{Stop, Unclean};
-use crate::{api, log, monitor, notify};
+use crate::{api, log, monitor, notify, proxy};
 
 /// How long the API's calls get to end once the node has stopped. An open health watch never would.
 const API_LINGER: Duration = Duration::from_millis(500);
@@ -34,6 +35,7 @@ struct Daemon {
     signals: Signals,
     api: Arc<api::Listener>,
     metrics: Option<Arc<TcpListener>>,
+    proxy: Option<Arc<TcpListener>>,
     /// What `--init` or `--join` gave, until a caller of the API chooses.
     entry: Option<Entry>,
     /// Whether a caller of the API chose the node's network, and will hear if that fails.
@@ -64,11 +66,16 @@ pub async fn run(settings: Settings, entry: Option<Entry>) -> anyhow::Result<()>
         })?),
         None => None,
     };
+    let proxy = match &settings.flags.proxy {
+        Some(address) => Some(proxy::listen(address).await?),
+        None => None,
+    };
     let mut daemon = Daemon {
         wanted: Wanted::load(settings).await?,
         signals,
         api: api.into(),
         metrics: metrics.map(Arc::new),
+        proxy,
         entry,
         is_on_trial: false,
     };
@@ -99,6 +106,7 @@ impl Daemon {
     async fn run_node(&mut self, bound: Bound, caller: Option<Reply<Node>>) -> anyhow::Result<End> {
         let wanted = &mut self.wanted;
         let ports = wanted.forwards.open(&wanted.settings.flags.forward).await?;
+        let device = Ip::open(&wanted.settings.flags, &bound).await?;
         let node = bound.start()?;
         info!(
             id = %node.id(),
@@ -115,11 +123,16 @@ impl Daemon {
             exposed: Exposed::new(node.clone(), connections.clone()),
             node: node.clone(),
             connections: connections.clone(),
+            ip: None,
         };
         // The node now holds the unread messages, so even a failure must end in a stop that stores them.
-        let offered = wanted.offer_all(&mut live).await;
+        let offered = wanted.start(&mut live, device).await;
         wanted.forwards = Forwards::default();
         wanted.forwards.apply(ports, &node, &connections);
+        if let Some(socket) = self.proxy.clone() {
+            let serve = proxy::run(socket, node.clone(), connections.clone());
+            tokio::spawn(serve.instrument(debug_span!("proxy")));
+        }
         let _monitor = self.metrics.clone().map(|socket| {
             let serve = monitor::run(node.clone(), socket).instrument(debug_span!("metrics"));
             AbortOnDropHandle::new(tokio::spawn(serve))
@@ -140,9 +153,12 @@ impl Daemon {
         }
 
         let end = match offered {
-            Ok(_) => Ok(self.attend(&mut live, taken).await),
+            Ok(()) => Ok(self.attend(&mut live, taken).await),
             Err(error) => Err(error),
         };
+        if let Some(ip) = live.ip {
+            ip.close().await;
+        }
         let end = match (stop.run().await, end) {
             (Ok(()), end) => end,
             (Err(unclean), Ok(end @ End::Enter(..))) => {

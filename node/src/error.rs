@@ -22,6 +22,12 @@ pub enum Error {
         "too large: a message holds up to 16 MiB, and a batch up to {MAX_BATCH} messages of 16 MiB in all; split it"
     )]
     TooLarge,
+    /// A datagram is above [`limits::LARGEST_DATAGRAM`].
+    #[error("a datagram holds up to {} bytes; split it", limits::LARGEST_DATAGRAM)]
+    DatagramTooLarge,
+    /// No node has the IP address.
+    #[error("no node has the address {0}; `laslinctl hosts` lists those that are in the overlay")]
+    NoSuchAddress(std::net::Ipv6Addr),
     /// A receiver acknowledged more messages than it was given.
     #[error("more messages were acknowledged than were delivered")]
     NotDelivered,
@@ -149,7 +155,9 @@ pub enum Error {
     #[error("{0} is already a member; choose another name, or first run `laslinctl revoke {0}`")]
     NameTaken(String),
     /// The authority's node cannot shut itself out.
-    #[error("that is this node, which holds the authority; move authority.toml to another member first")]
+    #[error(
+        "that is this node, which holds the authority; move authority.toml to another member first"
+    )]
     OwnName,
     /// An invite's lifetime is zero, or above [`limits::INVITE_LIFETIME`].
     #[error("an invite lasts for more than no time, and for a year at most")]
@@ -241,12 +249,14 @@ impl Error {
             Self::AlreadyMember(_) | Self::NotAlone => ErrorKind::Denied,
             Self::TooManyInvites => ErrorKind::Full,
             Self::NotStored(_) | Self::NoAddress => ErrorKind::Aborted,
-            Self::NoSuchNode(_) | Self::NoSuchMember { .. } => ErrorKind::NoSuchNode,
+            Self::NoSuchNode(_) | Self::NoSuchMember { .. } | Self::NoSuchAddress(_) => {
+                ErrorKind::NoSuchNode
+            }
             Self::NoAnswer(_)
             | Self::Unacknowledged { .. }
             | Self::Unsettled { .. }
             | Self::TraceLost(_) => ErrorKind::TimedOut,
-            Self::TooLarge | Self::TooManySessions => ErrorKind::Full,
+            Self::TooLarge | Self::DatagramTooLarge | Self::TooManySessions => ErrorKind::Full,
             Self::Refused { refusal, .. } => match refusal {
                 Refusal::Failed => ErrorKind::Aborted,
                 Refusal::Full => ErrorKind::Full,

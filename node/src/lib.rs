@@ -10,6 +10,8 @@
 //! | send and receive messages | [`Node::send`], [`Node::send_all`], [`Node::receive`] |
 //! | ask and answer | [`Node::request`], [`Node::serve`] |
 //! | open and accept byte streams | [`Node::open`], [`Node::listen`] |
+//! | exchange unreliable datagrams | [`Node::open_datagrams`], [`Node::listen_datagrams`] |
+//! | go from ids to IP addresses, and back | [`Node::ip_prefix`], [`Node::locate`] |
 //! | look at the node and the overlay | [`Node::status`], [`Node::ping`], [`Node::trace`], [`Node::topology`], [`Node::demand`], [`Node::metrics`] |
 //! | found or enter a named network | [`Builder::init`], [`Builder::join`], [`Node::invite`], [`Node::revoke`], [`Node::resolve`], [`Node::names`] |
 //! | find out why it is not well connected | [`Node::diagnose`] |
@@ -63,11 +65,12 @@ pub use laslin_overlay::{Height, Id, ParseIdError, State};
 
 pub use error::{Denial, Error, ErrorKind, Refusal};
 pub use handle::{Bound, Builder, LinkStatus, Node, StartError, Status, StopError};
-pub use identity::{Name, ParseNameError, Secret};
+pub use identity::{IpPrefix, Name, ParseNameError, Secret};
 pub use learning::{Flow, ParseSourceError, Source};
 pub use network::{Entry, EntryError, Names, Revoked};
 pub use routing::doctor::{Finding, Severity};
 pub use routing::{Leaf, Member, Topology, Trace};
+pub use services::datagram::{DatagramChannel, DatagramListener};
 pub use services::message::{
     Message, MessageId, Receipt, Receiver, SendOptions, Subscription, Wait,
 };

@@ -141,6 +141,23 @@ pub const LISTEN_BACKLOG: usize = 128;
 /// Services that one answer lists. With the longest names, they still fit a frame.
 pub const LISTED_SERVICES: usize = 240;
 
+// Datagrams
+
+/// A datagram that every path takes: an Ethernet frame's payload.
+pub const SURE_DATAGRAM: usize = 1500;
+/// The largest datagram. One above the sure size is lost while its path recovers from heavy loss.
+pub const LARGEST_DATAGRAM: usize = 15_900;
+/// The least and the most that one session queues of datagrams. Between them it is eight windows.
+pub const DATAGRAM_QUEUE: (usize, usize) = (128 * KIB, 4 * MIB);
+/// Flows of datagrams that one session queues apart; more share a queue.
+pub const DATAGRAM_FLOWS: u32 = 1024;
+/// A datagram that has waited this long, and two round trips, is dropped.
+pub const DATAGRAM_WAIT: Duration = Duration::from_secs(2);
+/// Channels of datagrams that others have open to this node: two for each session.
+pub const DATAGRAM_CHANNELS: usize = 2 * SESSIONS;
+/// Unread bytes of one channel of datagrams: all that a session can have in flight.
+pub const UNREAD_DATAGRAMS: usize = SESSION_FLIGHT;
+
 // Named networks
 
 /// Certificates and revocations, past which the authority invites no more. Every member keeps them all.

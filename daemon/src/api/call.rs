@@ -58,7 +58,9 @@ pub fn explained(node: &Node, error: &Error) -> String {
 
 /// The name of `id`, or nothing.
 pub fn name_of(names: &Names, id: Id) -> String {
-    names.name_of(id).map_or(String::new(), |name| name.to_string())
+    names
+        .name_of(id)
+        .map_or(String::new(), |name| name.to_string())
 }
 
 /// Has the daemon's main task carry out an order.

@@ -15,7 +15,9 @@ pub fn share(socket: &Path, group: u32, data_dir: &Path) -> anyhow::Result<()> {
         .and_then(|()| directory.map_or(Ok(()), |directory| grant(directory, group, 0o010)));
     shared.map_err(|error| {
         let socket = socket.display();
-        anyhow!("cannot give {socket} to the --api-group: {error}; run laslind as a user in that group")
+        anyhow!(
+            "cannot give {socket} to the --api-group: {error}; run laslind as a user in that group"
+        )
     })
 }
 

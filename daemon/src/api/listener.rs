@@ -189,7 +189,9 @@ impl Client {
         let login = matches!(socket, Either::Right(_)).then(|| Box::pin(sleep(limits::API_LOGIN)));
         let owners = [0, rustix::process::geteuid().as_raw()];
         let is_owner = match &socket {
-            Either::Left(socket) => socket.peer_cred().is_ok_and(|it| owners.contains(&it.uid())),
+            Either::Left(socket) => socket
+                .peer_cred()
+                .is_ok_and(|it| owners.contains(&it.uid())),
             Either::Right(_) => false,
         };
         Self {

@@ -37,7 +37,11 @@ fn encode(receipt: Receipt) -> pb::Receipt {
 
 pub async fn send(node: &Node, request: pb::SendRequest) -> Result<pb::Receipt, Status> {
     let options = options(request.topic, request.wait, request.timeout_millis)?;
-    let sent = node.send(arguments::id(node, &request.to).await?, request.payload, &options);
+    let sent = node.send(
+        arguments::id(node, &request.to).await?,
+        request.payload,
+        &options,
+    );
     sent.await.map(encode).map_err(failed_at(node))
 }
 

@@ -89,7 +89,12 @@ pub async fn members(node: &Node, request: pb::MembersRequest) -> Result<pb::Mem
     let status = node.status();
     let links = [status.neighbors, status.shortcuts, status.leaves].into_iter();
     let mut addresses = BTreeMap::from_iter(links.flatten().map(|it| (it.id, it.address)));
-    addresses.extend(status.addresses.first().map(|own| (status.id, own.to_string())));
+    addresses.extend(
+        status
+            .addresses
+            .first()
+            .map(|own| (status.id, own.to_string())),
+    );
     let describe = |name: String, id: Id| {
         let address = addresses.get(&id).and_then(|it| it.split("/p2p/").next());
         members_reply::Member {
@@ -97,10 +102,13 @@ pub async fn members(node: &Node, request: pb::MembersRequest) -> Result<pb::Mem
             id: id.to_string(),
             role: roles.get(&id).copied().unwrap_or_default().into(),
             address: address.unwrap_or_default().into(),
+            ip: node.ip_prefix().address_of(id).to_string(),
         }
     };
     let listed = match status.name {
-        Some(_) => Vec::from_iter((node.names().members().into_iter()).map(|(name, id)| (name.to_string(), id))),
+        Some(_) => Vec::from_iter(
+            (node.names().members().into_iter()).map(|(name, id)| (name.to_string(), id)),
+        ),
         None => roles.keys().map(|id| (String::new(), *id)).collect(),
     };
     let (members, absent) = (listed.into_iter())

@@ -106,9 +106,10 @@ impl pb::node_server::Node for Api {
 
     async fn ping(&self, request: Request<pb::PingRequest>) -> Reply<pb::PingReply> {
         let pb::PingRequest { to, timeout_millis } = request.into_inner();
-        let ping = self
-            .node
-            .ping(arguments::id(&self.node, &to).await?, arguments::timeout(timeout_millis));
+        let ping = self.node.ping(
+            arguments::id(&self.node, &to).await?,
+            arguments::timeout(timeout_millis),
+        );
         let ping = ping.await.map_err(failed_at(&self.node))?;
         Ok(Response::new(pb::PingReply {
             millis: ping.round_trip.as_secs_f64() * 1e3,
@@ -118,9 +119,10 @@ impl pb::node_server::Node for Api {
 
     async fn trace(&self, request: Request<pb::TraceRequest>) -> Reply<pb::TraceReply> {
         let pb::TraceRequest { to, timeout_millis } = request.into_inner();
-        let trace = self
-            .node
-            .trace(arguments::id(&self.node, &to).await?, arguments::timeout(timeout_millis));
+        let trace = self.node.trace(
+            arguments::id(&self.node, &to).await?,
+            arguments::timeout(timeout_millis),
+        );
         let trace = trace.await.map_err(failed_at(&self.node))?;
         Ok(Response::new(pb::TraceReply {
             path: texts(&trace.path),
@@ -129,7 +131,10 @@ impl pb::node_server::Node for Api {
     }
 
     async fn predict(&self, request: Request<pb::PredictRequest>) -> Reply<pb::NodeStatus> {
-        let status = self.node.predict(self.privileged(request)?.prediction).await;
+        let status = self
+            .node
+            .predict(self.privileged(request)?.prediction)
+            .await;
         Ok(self.encode(status.map_err(failed)?).into())
     }
 
@@ -190,7 +195,10 @@ impl pb::node_server::Node for Api {
     async fn doctor(&self, _: Request<pb::DoctorRequest>) -> Reply<pb::DoctorReply> {
         let findings = self.node.diagnose().await.map_err(failed)?;
         let names = self.node.names();
-        let findings = findings.into_iter().map(|it| status::finding(it, &names)).collect();
+        let findings = findings
+            .into_iter()
+            .map(|it| status::finding(it, &names))
+            .collect();
         Ok(pb::DoctorReply { findings }.into())
     }
 
@@ -268,19 +276,26 @@ impl pb::node_server::Node for Api {
         let request = self.privileged(request)?;
         let invite = request.invite.parse::<Invite>();
         let invite = invite.map_err(|error| Status::invalid_argument(error.to_string()))?;
-        self.enter(Entry::Join(invite.into()), request.timeout_millis).await
+        self.enter(Entry::Join(invite.into()), request.timeout_millis)
+            .await
     }
 
     async fn invite(&self, request: Request<pb::InviteRequest>) -> Reply<pb::InviteReply> {
-        Ok(network::invite(&self.node, self.privileged(request)?).await?.into())
+        Ok(network::invite(&self.node, self.privileged(request)?)
+            .await?
+            .into())
     }
 
     async fn revoke(&self, request: Request<pb::RevokeRequest>) -> Reply<pb::RevokeReply> {
-        Ok(network::revoke(&self.node, self.privileged(request)?).await?.into())
+        Ok(network::revoke(&self.node, self.privileged(request)?)
+            .await?
+            .into())
     }
 
     async fn members(&self, request: Request<pb::MembersRequest>) -> Reply<pb::MembersReply> {
-        Ok(network::members(&self.node, request.into_inner()).await?.into())
+        Ok(network::members(&self.node, request.into_inner())
+            .await?
+            .into())
     }
 
     async fn names(&self, _: Request<pb::NamesRequest>) -> Reply<pb::NamesReply> {

@@ -23,7 +23,9 @@ pub async fn start(
         return Err(arguments::out_of_order("`topic` first"));
     };
     let server = node.serve(&topic).map_err(failed)?;
-    Ok(stream(node, |output| relay(topic, node.names(), server, replies, output)))
+    Ok(stream(node, |output| {
+        relay(topic, node.names(), server, replies, output)
+    }))
 }
 
 async fn relay(

@@ -20,6 +20,7 @@ pub fn encode(status: Status) -> pb::NodeStatus {
     pb::NodeStatus {
         id: status.id.to_string(),
         name: status.name.map_or(String::new(), |name| name.to_string()),
+        ip: status.ip.to_string(),
         has_authority: status.has_authority,
         peer_id: status.peer_id,
         state: match status.state {

@@ -13,7 +13,7 @@ use laslin_overlay::limits::{DEFAULT_SHORTCUT_THRESHOLD, MAX_SHORTCUTS};
 use tracing::level_filters::LevelFilter;
 
 use super::addresses::{self, Address};
-use super::services::{Allow, Expose, Forward};
+use super::services::{self, Allow, Expose, Forward};
 use super::values::{self, ApiAddress};
 
 /// A peer-to-peer overlay daemon that shapes itself to its traffic.
@@ -37,7 +37,12 @@ pub struct Flags {
     pub id: Option<u64>,
 
     /// Found a named network, as the member NAME; the data directory remembers it
-    #[arg(long, env = "LASLIN_INIT", value_name = "NAME", help_heading = "Network")]
+    #[arg(
+        long,
+        env = "LASLIN_INIT",
+        value_name = "NAME",
+        help_heading = "Network"
+    )]
     pub init: Option<Name>,
 
     /// Enter a named network: what `laslinctl invite` printed, a file that holds it, or - for standard
@@ -92,7 +97,7 @@ pub struct Flags {
     )]
     pub network_key_file: Option<PathBuf>,
 
-    /// An integer, a file, an http(s):// URL, node:ID of a planner, or node:auto to elect one 
+    /// An integer, a file, an http(s):// URL, node:ID of a planner, or node:auto to elect one
     /// [default: 1, or node:auto in a named network]
     #[arg(
         long,
@@ -174,9 +179,46 @@ pub struct Flags {
     pub allow: Vec<Allow>,
 
     /// Carry a local port to a service on another node, such as 2222=hub/ssh; repeatable
-    #[arg(long, env = "LASLIN_FORWARD", value_name = "LOCAL=NODE/SERVICE", value_delimiter = ',')]
+    #[arg(
+        long,
+        env = "LASLIN_FORWARD",
+        value_name = "LOCAL=NODE/SERVICE",
+        value_delimiter = ','
+    )]
     #[arg(help_heading = "Applications")]
     pub forward: Vec<Forward>,
+
+    /// Make a network device with this node's IPv6 address, and answer DNS for laslin.internal there
+    #[arg(long, env = "LASLIN_TUN", value_name = "BOOL", action = ArgAction::Set, help_heading = "Applications")]
+    #[arg(num_args = 0..=1, require_equals = true, default_value = "false", default_missing_value = "true")]
+    #[arg(value_parser = BoolishValueParser::new(), hide_default_value = true, hide_possible_values = true)]
+    pub tun: bool,
+
+    /// The name of that device
+    #[arg(
+        long,
+        env = "LASLIN_TUN_NAME",
+        value_name = "NAME",
+        default_value = "laslin0"
+    )]
+    #[arg(value_parser = values::device_name, help_heading = "Applications")]
+    pub tun_name: String,
+
+    /// Who may exchange IP packets with this node: names, ids, or * for everyone [default: every member
+    /// of a named or private network]
+    #[arg(
+        long,
+        env = "LASLIN_TUN_ALLOW",
+        value_name = "NODE,...",
+        value_delimiter = ','
+    )]
+    #[arg(value_parser = services::allowed_node, help_heading = "Applications")]
+    pub tun_allow: Vec<String>,
+
+    /// Serve a SOCKS5 and HTTP proxy to the services that nodes expose; a bare port is on 127.0.0.1
+    #[arg(long, env = "LASLIN_PROXY", value_name = "HOST:PORT", value_parser = services::local_address)]
+    #[arg(help_heading = "Applications")]
+    pub proxy: Option<String>,
 
     /// Room for unread messages; one sender or topic may take half
     #[arg(

@@ -17,7 +17,7 @@ use laslin_overlay::limits::{MAX_ADDRESSES, MAX_BOOTSTRAP};
 use laslin_proto::api::{SOCKET_NAME, default_data_dir};
 
 pub use self::flags::{Flags, LogFormat};
-pub use self::services::{EVERYONE, Expose, Forward, NetworkKind, Offer, Offers, allow_list};
+pub use self::services::{Expose, Forward, NetworkKind, Offer, Offers, access, allow_list};
 pub use self::values::ApiAddress;
 
 impl Flags {
@@ -36,7 +36,10 @@ impl Flags {
             let matches = command.try_get_matches()?;
             let mut flags = Self::from_arg_matches(&matches)?;
             for flag in Self::command().get_arguments() {
-                let values = matches.get_raw(flag.get_id().as_str()).into_iter().flatten();
+                let values = matches
+                    .get_raw(flag.get_id().as_str())
+                    .into_iter()
+                    .flatten();
                 let name = flag.get_long().unwrap_or_default().to_owned();
                 flags.given.insert(name, values.map(Into::into).collect());
             }
@@ -127,6 +130,9 @@ impl Settings {
             "outside a named network, --prediction node: takes auto or an id, such as 42"
         );
         services::check_forwards(&flags.forward, network)?;
+        if flags.tun {
+            network.check_tun_allow(&flags.tun_allow)?;
+        }
         let settings = Self {
             offers: services::offers(&flags.expose, &flags.allow, network)?,
             api_group: flags.api_group.filter(|_| api_token.is_none()),

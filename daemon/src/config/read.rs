@@ -36,7 +36,9 @@ pub fn secret(path: &Path) -> anyhow::Result<Secret> {
 /// value that might be one.
 pub fn invite(value: &str) -> anyhow::Result<Invite> {
     let text = match Path::new(value) {
-        _ if value == "-" => laslin_node::text::read(std::io::stdin()).context("cannot read the invite")?,
+        _ if value == "-" => {
+            laslin_node::text::read(std::io::stdin()).context("cannot read the invite")?
+        }
         path if path.exists() => text(path)?,
         _ => match value.parse() {
             Err(error @ ParseInviteError::Missing) => bail!("--join names no file, and {error}"),

@@ -5,7 +5,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use anyhow::{bail, ensure};
-use laslin_node::{Id, Name};
+use laslin_node::{Access, Id, Name, Node};
 use laslin_proto::api::MAX_NAME;
 
 use super::values::host_and_port;
@@ -83,6 +83,24 @@ pub fn allow_list(text: &str) -> Result<Vec<String>, String> {
     }
 }
 
+/// One id or name of an allow list, or [`EVERYONE`].
+pub fn allowed_node(text: &str) -> Result<String, String> {
+    match text.trim() {
+        EVERYONE => Ok(EVERYONE.into()),
+        _ => node(text),
+    }
+}
+
+/// Whom an allow list that has been checked lets in.
+pub fn access(allow: &[String], node: &Node) -> Result<Access, laslin_node::Error> {
+    if allow.is_empty() || allow.iter().any(|node| node == EVERYONE) {
+        return Ok(Access::Everyone);
+    }
+    let names = node.names();
+    let ids = allow.iter().map(|node| names.id_of(node));
+    ids.collect::<Result<_, _>>().map(Access::Only)
+}
+
 /// One `--forward`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Forward {
@@ -128,22 +146,38 @@ pub enum NetworkKind {
     Named,
 }
 
-impl Offer {
-    /// Whether the service `name` can be offered so in a network of this kind.
-    pub fn check(&self, name: &str, network: NetworkKind) -> anyhow::Result<()> {
+impl NetworkKind {
+    /// Whether the device can be offered to the nodes in `allow` here.
+    pub fn check_tun_allow(self, allow: &[String]) -> anyhow::Result<()> {
+        self.check_allow(allow, "--tun needs a --tun-allow", "--tun-allow")
+    }
+
+    fn check_allow(self, allow: &[String], need: &str, list: &str) -> anyhow::Result<()> {
         ensure!(
-            !self.allow.is_empty() || network != NetworkKind::Open,
-            "anyone can join an open network, so the service {name} needs an --allow list of ids \
-             (or '*' to let everyone in), or else a named network or a --network-key-file"
+            !allow.is_empty() || self != Self::Open,
+            "anyone can join an open network, so {need} list of ids (or '*' to let everyone in), or \
+             else a named network or a --network-key-file"
         );
-        for node in self.allow.iter().filter(|node| *node != EVERYONE) {
+        for node in allow.iter().filter(|node| *node != EVERYONE) {
             ensure!(
-                network == NetworkKind::Named || node.parse::<Id>().is_ok(),
-                "--allow for {name} has {node}, but outside a named network it takes only whole ids, \
-                 such as 42"
+                self == Self::Named || node.parse::<Id>().is_ok(),
+                "{list} has {node}, but outside a named network it takes only whole ids, such as 42"
             );
         }
         Ok(())
+    }
+}
+
+impl Offer {
+    /// Whether the service `name` can be offered so in a network of this kind.
+    pub fn check(&self, name: &str, network: NetworkKind) -> anyhow::Result<()> {
+        let need = format!("the service {name} needs an --allow");
+        network.check_allow(&self.allow, &need, &format!("--allow for {name}"))
+    }
+
+    /// The port that it is exposed from.
+    pub fn port(&self) -> Option<u16> {
+        self.address.rsplit(':').next()?.parse().ok()
     }
 }
 
@@ -178,10 +212,16 @@ pub fn offers(exposed: &[Expose], rules: &[Allow], network: NetworkKind) -> anyh
 /// Checks the `--forward` values against each other.
 pub fn check_forwards(forwards: &[Forward], network: NetworkKind) -> anyhow::Result<()> {
     let most = limits::FORWARDS;
-    ensure!(forwards.len() <= most, "keep --forward to {most} ports at most");
+    ensure!(
+        forwards.len() <= most,
+        "keep --forward to {most} ports at most"
+    );
     for (at, Forward { local, node, .. }) in forwards.iter().enumerate() {
         let is_repeated = forwards[..at].iter().any(|other| other.local == *local);
-        ensure!(!is_repeated, "--forward names {local} twice; choose another port");
+        ensure!(
+            !is_repeated,
+            "--forward names {local} twice; choose another port"
+        );
         ensure!(
             network == NetworkKind::Named || node.bytes().all(|byte| byte.is_ascii_hexdigit()),
             "--forward leads to {node}, but outside a named network a node is an id, such as 42"
@@ -191,7 +231,7 @@ pub fn check_forwards(forwards: &[Forward], network: NetworkKind) -> anyhow::Res
 }
 
 /// `HOST:PORT`, or a port on loopback.
-fn local_address(text: &str) -> Result<String, &'static str> {
+pub fn local_address(text: &str) -> Result<String, &'static str> {
     match text.trim().parse::<u16>() {
         Ok(port) => Ok(format!("127.0.0.1:{port}")),
         Err(_) => host_and_port(text),
@@ -203,12 +243,16 @@ fn node(text: &str) -> Result<String, String> {
     match (text.trim().parse::<Id>(), text.parse::<Name>()) {
         (Ok(id), _) => Ok(id.to_string()),
         (_, Ok(name)) => Ok(name.to_string()),
-        (Err(error), _) => Err(format!("expected a name, such as laptop, or an id; {error}")),
+        (Err(error), _) => Err(format!(
+            "expected a name, such as laptop, or an id; {error}"
+        )),
     }
 }
 
 fn service_name(text: &str) -> Option<String> {
-    let (name, plain) = (text.trim(), |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c));
+    let (name, plain) = (text.trim(), |c: char| {
+        c.is_ascii_alphanumeric() || "-_.".contains(c)
+    });
     ((1..=MAX_NAME).contains(&name.len()) && name.chars().all(plain)).then(|| name.into())
 }
 

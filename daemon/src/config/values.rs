@@ -54,6 +54,17 @@ pub fn host_and_port(text: &str) -> Result<String, &'static str> {
     }
 }
 
+pub fn device_name(text: &str) -> Result<String, &'static str> {
+    let (name, plain) = (text.trim(), |c: char| {
+        c.is_ascii_alphanumeric() || "-_".contains(c)
+    });
+    let is_valid =
+        name.len() <= 15 && name.starts_with(char::is_alphabetic) && name.chars().all(plain);
+    is_valid
+        .then(|| name.into())
+        .ok_or("expected up to 15 letters, digits, - and _, such as laslin0")
+}
+
 /// Where the API is served.
 #[derive(Debug, Clone)]
 pub enum ApiAddress {
@@ -76,6 +87,8 @@ impl FromStr for ApiAddress {
 /// The number of the group that has this name or number.
 pub fn group(text: &str) -> Result<u32, &'static str> {
     let found = nix::unistd::Group::from_name(text.trim()).ok().flatten();
-    let number = found.map(|group| group.gid.as_raw()).or(text.trim().parse().ok());
+    let number = found
+        .map(|group| group.gid.as_raw())
+        .or(text.trim().parse().ok());
     number.ok_or("this host has no such group; `getent group` lists them")
 }

@@ -9,8 +9,8 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::loss::Loss;
-use super::refusals::Refusals;
 use crate::limits;
+use crate::refusals::Refusals;
 
 /// The daemon's forwarded connections. Clones share them.
 #[derive(Clone)]

@@ -13,8 +13,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::carrier::{Broken, carry};
 use super::connections::Connections;
-use super::refusals::Refusals;
 use crate::limits;
+use crate::refusals::Refusals;
 
 /// Where a service listens, and who may use it.
 pub struct Terms {

@@ -6,7 +6,6 @@ mod connections;
 pub mod expose;
 mod loss;
 pub mod port;
-mod refusals;
 
 pub use self::batches::Batches;
 pub use self::carrier::{Broken, carry};

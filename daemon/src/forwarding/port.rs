@@ -15,9 +15,9 @@ use tracing::debug;
 use super::carrier::{Broken, carry};
 use super::connections::Connections;
 use super::loss::Loss;
-use super::refusals::Refusals;
 use crate::config::Forward;
 use crate::limits;
+use crate::refusals::Refusals;
 
 /// One `--forward`.
 struct Port {
@@ -51,18 +51,32 @@ pub async fn run(
         stop,
         refusals: Refusals::new(),
     });
-    while let Some(accepted) = port.stop.run_until_cancelled(socket.accept()).await {
+    accept(&socket, &connections, &port.stop, |client| {
+        let port = port.clone();
+        async move { port.serve(client).await }
+    })
+    .await;
+}
+
+/// Runs `serve` on each connection to `socket` that there is a place for, until `stop` is canceled.
+pub async fn accept<F: Future<Output = Result<(), Broken>> + Send + 'static>(
+    socket: &TcpListener,
+    connections: &Connections,
+    stop: &CancellationToken,
+    serve: impl Fn(TcpStream) -> F,
+) {
+    while let Some(accepted) = stop.run_until_cancelled(socket.accept()).await {
         let Ok((client, from)) = accepted else {
             tokio::time::sleep(limits::ACCEPT_PAUSE).await;
             continue;
         };
-        tcp::prepare(&client);
         let Ok(place) = connections.admit() else {
+            tcp::prepare(&client);
             continue;
         };
-        let (port, shared) = (port.clone(), connections.clone());
+        let (served, shared) = (Box::pin(serve(client)), connections.clone());
         tokio::spawn(connections.track(async move {
-            match port.serve(client).await {
+            match served.await {
                 Ok(()) => {}
                 Err(Broken::Stopped(loss)) => shared.record(loss),
                 Err(error) => debug!("a connection from {from} ended early: {error}"),
@@ -74,7 +88,12 @@ pub async fn run(
 
 impl Port {
     async fn serve(&self, client: TcpStream) -> Result<(), Broken> {
-        let Forward { local, node, service } = &self.forward;
+        let Forward {
+            local,
+            node,
+            service,
+        } = &self.forward;
+        tcp::prepare(&client);
         // Boxed, so that a connection does not keep this future's memory for as long as it lives.
         let open = Box::pin(async {
             let to = self.to.get_or_try_init(|| self.node.resolve(node)).await?;

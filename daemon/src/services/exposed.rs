@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use laslin_node::{Access, Node};
+use laslin_node::Node;
 use tokio::sync::watch;
 use tokio_util::task::AbortOnDropHandle;
 use tracing::{Instrument, debug_span, info, warn};
 
-use crate::config::{EVERYONE, NetworkKind, Offer, Offers};
+use crate::config::{NetworkKind, Offer, Offers, access};
 use crate::forwarding::Connections;
 use crate::forwarding::expose::{self, Terms};
 
@@ -35,20 +35,31 @@ impl Exposed {
 
     /// Offers exactly `wanted`, and ends the connections that have lost their right. It returns a line
     /// for each change, and waits only if it withdraws a service.
-    pub async fn apply(&mut self, mut wanted: Offers, network: NetworkKind) -> anyhow::Result<Vec<String>> {
+    pub async fn apply(
+        &mut self,
+        mut wanted: Offers,
+        network: NetworkKind,
+    ) -> anyhow::Result<Vec<String>> {
         // What was remembered in another kind of network could let strangers in.
         wanted.retain(|name, offer| {
             let checked = offer.check(name, network);
-            checked.inspect_err(|why| warn!("not offering {name}: {why}")).is_ok()
+            checked
+                .inspect_err(|why| warn!("not offering {name}: {why}"))
+                .is_ok()
         });
         let mut changes = Vec::new();
         for (name, offer) in &wanted {
             if self.running.get(name).is_none_or(|it| it.offer != *offer) {
                 self.offer(name, offer)?;
+                if let Some(port) = offer.port() {
+                    self.node.set_port(name, port);
+                }
                 changes.push(format!("offering {name} at {offer}"));
             }
         }
-        let withdrawn = self.running.extract_if(.., |name, _| !wanted.contains_key(name));
+        let withdrawn = self
+            .running
+            .extract_if(.., |name, _| !wanted.contains_key(name));
         for (name, Running { task, .. }) in Vec::from_iter(withdrawn) {
             // The name is free again once the task has dropped its listener.
             task.abort();
@@ -62,7 +73,7 @@ impl Exposed {
     fn offer(&mut self, name: &str, offer: &Offer) -> anyhow::Result<()> {
         let terms = Terms {
             address: offer.address.clone(),
-            access: self.access(offer)?,
+            access: access(&offer.allow, &self.node)?,
         };
         if let Some(running) = self.running.get_mut(name) {
             self.node.set_access(name, terms.access.clone());
@@ -76,18 +87,11 @@ impl Exposed {
         let running = Running {
             offer: offer.clone(),
             terms,
-            task: AbortOnDropHandle::new(tokio::spawn(serve.instrument(debug_span!("service", name)))),
+            task: AbortOnDropHandle::new(tokio::spawn(
+                serve.instrument(debug_span!("service", name)),
+            )),
         };
         self.running.insert(name.into(), running);
         Ok(())
-    }
-
-    fn access(&self, offer: &Offer) -> Result<Access, laslin_node::Error> {
-        if offer.allow.is_empty() || offer.allow.iter().any(|node| node == EVERYONE) {
-            return Ok(Access::Everyone);
-        }
-        let names = self.node.names();
-        let ids = offer.allow.iter().map(|node| names.id_of(node));
-        ids.collect::<Result<_, _>>().map(Access::Only)
     }
 }

@@ -46,12 +46,20 @@ impl Forwards {
     pub fn apply(&mut self, opened: Opened, node: &Node, connections: &Connections) -> Vec<String> {
         let (mut earlier, mut changes) = (std::mem::take(&mut self.0), Vec::new());
         for (forward, socket) in opened.0 {
-            let unchanged = earlier.remove(&forward.local).filter(|it| it.forward == forward);
+            let unchanged = earlier
+                .remove(&forward.local)
+                .filter(|it| it.forward == forward);
             let running = unchanged.unwrap_or_else(|| {
                 changes.push(describe(&forward, &socket));
                 let stop = connections.stop_token();
                 let (node, connections) = (node.clone(), connections.clone());
-                let run = port::run(socket.clone(), forward.clone(), node, connections, stop.clone());
+                let run = port::run(
+                    socket.clone(),
+                    forward.clone(),
+                    node,
+                    connections,
+                    stop.clone(),
+                );
                 tokio::spawn(run.instrument(debug_span!("forward", local = forward.local)));
                 Running {
                     forward,
@@ -61,7 +69,11 @@ impl Forwards {
             });
             self.0.insert(running.forward.local.clone(), running);
         }
-        changes.extend(earlier.keys().map(|local| format!("no longer forwarding {local}")));
+        changes.extend(
+            earlier
+                .keys()
+                .map(|local| format!("no longer forwarding {local}")),
+        );
         changes.iter().for_each(|change| info!("{change}"));
         changes
     }

@@ -70,7 +70,8 @@ impl Overrides {
         if offer.is_none() && instead_of.is_none() {
             next.changes.remove(name);
         } else {
-            next.changes.insert(name.into(), Change { offer, instead_of });
+            next.changes
+                .insert(name.into(), Change { offer, instead_of });
         }
         next
     }
@@ -78,10 +79,11 @@ impl Overrides {
     /// The changes that `settings` have not overtaken.
     pub fn in_force(&self, settings: &Offers) -> Self {
         let mut next = self.clone();
-        next.changes.retain(|name, change| match settings.get(name) {
-            Some(offer) => change.instead_of.as_ref() == Some(offer),
-            None => change.offer.is_some(),
-        });
+        next.changes
+            .retain(|name, change| match settings.get(name) {
+                Some(offer) => change.instead_of.as_ref() == Some(offer),
+                None => change.offer.is_some(),
+            });
         next
     }
 

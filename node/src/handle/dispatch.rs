@@ -18,6 +18,7 @@ pub struct Services {
     pub inbox: Arc<Inbox>,
     pub servers: Servers,
     pub listeners: Listeners,
+    pub datagram_listeners: Listeners,
     pub issuer: Option<Arc<Issuer>>,
     pub planner: Option<Arc<Planner>>,
 }
@@ -45,6 +46,11 @@ impl Services {
             }
             Open::Tunnel { service, check } => {
                 self.listeners.serve(context, &service, check, stream).await
+            }
+            Open::Datagrams(service) => {
+                self.datagram_listeners
+                    .serve(context, &service, false, stream)
+                    .await
             }
             Open::Report(report) => {
                 let reply = match &self.planner {

@@ -50,7 +50,9 @@ pub enum StopError {
     )]
     NameDisputed(String),
     /// The authority of its named network has shut it out.
-    #[error("the certificate of {0} was revoked; ask for a new invite, and start laslind with --join")]
+    #[error(
+        "the certificate of {0} was revoked; ask for a new invite, and start laslind with --join"
+    )]
     Revoked(Name),
     /// The authority refused its invite.
     #[error("{0}; ask for a new one")]
@@ -123,7 +125,12 @@ impl Running {
                 network.keep_roster().await;
             }
         };
-        tokio::join!(leave, self.follow_addresses(), self.keep_contacts(), keep_roster);
+        tokio::join!(
+            leave,
+            self.follow_addresses(),
+            self.keep_contacts(),
+            keep_roster
+        );
         std::future::pending().await
     }
 

@@ -2,6 +2,7 @@
 
 mod builder;
 mod dispatch;
+mod ip;
 mod lifecycle;
 mod named;
 mod node;

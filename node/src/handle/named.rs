@@ -41,7 +41,9 @@ impl Node {
             return self.complete(&text).await;
         }
         let id = names.id_of(&text)?;
-        let name = text.parse().map_err(|_| Error::NotANode { is_named: true })?;
+        let name = text
+            .parse()
+            .map_err(|_| Error::NotANode { is_named: true })?;
         // A node that has not joined may not know the name yet, and the call will say so.
         if names.is_member(&name) || self.state() == State::Joining {
             return Ok(id);

@@ -17,6 +17,7 @@ use super::dispatch::Services;
 use super::lifecycle::StopError;
 use super::status::{LinkStatus, Status};
 use crate::error::Error;
+use crate::identity::IpPrefix;
 use crate::learning::{Flow, Predictor, Traffic};
 use crate::network::Network;
 use crate::routing::doctor::{self, Finding, Setup};
@@ -39,6 +40,7 @@ pub struct Node(pub(super) Arc<Handle>);
 pub(super) struct Handle {
     pub key: PeerId,
     pub network: Option<Arc<Network>>,
+    pub ip_prefix: IpPrefix,
     pub max_height: u32,
     /// The way into the overlay's state machine.
     pub events: mpsc::Sender<Event>,
@@ -108,6 +110,7 @@ impl Node {
         Status {
             id: now.me.id,
             name: self.name().cloned(),
+            ip: self.ip_prefix().address_of(now.me.id),
             has_authority: services.issuer.is_some(),
             peer_id: key.to_string(),
             state: now.state,
@@ -321,12 +324,12 @@ impl Node {
             .unwrap_or(Err(StopError::Aborted))
     }
 
-    fn context(&self) -> &Context {
+    pub(super) fn context(&self) -> &Context {
         &self.0.services.context
     }
 
     /// Gives `node` up to `timeout` for `exchange`.
-    async fn within<T>(
+    pub(super) async fn within<T>(
         &self,
         timeout: Duration,
         node: Id,

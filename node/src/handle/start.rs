@@ -1,5 +1,6 @@
 //! Starting a node: first all that can fail, then the layers from the bottom up.
 
+use std::net::Ipv6Addr;
 use std::sync::Arc;
 
 use laslin_overlay::host::{self, Host};
@@ -13,7 +14,7 @@ use super::builder::{Builder, StartError};
 use super::dispatch::Services;
 use super::lifecycle::{self, Running};
 use super::node::{Handle, Node};
-use crate::identity::Identity;
+use crate::identity::{Identity, IpPrefix, Secret};
 use crate::learning::{Advised, Planner, Predictor, Source, Traffic, warn_if_clamped};
 use crate::metrics::Metrics;
 use crate::network::{self, Issuer, Network, Relayed};
@@ -24,6 +25,7 @@ use crate::routing::{
 use crate::services::context::Context;
 use crate::services::message::Inbox;
 use crate::services::relay;
+use crate::services::tunnel::Listeners;
 use crate::session::{Arrivals, Sessions};
 use crate::store::Store;
 use crate::tasks::Tasks;
@@ -99,8 +101,12 @@ impl Builder {
             Transport::start(&keypair, tls, &self.listen, metrics.clone(), &tasks).await?;
         let (network, issuer, applications) = match entered {
             Some(entered) => {
-                let (network, applications) =
-                    Network::new(entered.enrollment, entered.roster, store.as_ref(), tasks.clone());
+                let (network, applications) = Network::new(
+                    entered.enrollment,
+                    entered.roster,
+                    store.as_ref(),
+                    tasks.clone(),
+                );
                 let issuer = (entered.authority)
                     .map(|(authority, ledger)| Issuer::new(network.clone(), authority, ledger));
                 (Some(network), issuer.map(Arc::new), Some(applications))
@@ -128,6 +134,17 @@ impl Builder {
 }
 
 impl Bound {
+    /// The IPv6 address that the node will have in the overlay.
+    pub fn ip(&self) -> Ipv6Addr {
+        IpPrefix::of(self.network_key().as_ref()).address_of(self.id)
+    }
+
+    /// Keeps links off the network interface `name`, which need not exist yet. A device that leads
+    /// into the overlay must not carry the overlay.
+    pub fn exclude_interface(&self, name: &str) {
+        self.transport.exclude_interface(name);
+    }
+
     /// Starts to join. On a single-threaded runtime, no peer is served before the caller next waits,
     /// so services that it offers at once are there from the start.
     pub fn start(self) -> Result<Node, StartError> {
@@ -135,7 +152,8 @@ impl Bound {
             [] => self.transport.addresses.clone(),
             given => watch::channel(given.to_vec()).1,
         };
-        let key = self.identity.peer_id();
+        let (key, network_key) = (self.identity.peer_id(), self.network_key());
+        let ip_prefix = IpPrefix::of(network_key.as_ref());
         let machine = self.state_machine(lifecycle::addresses(&advertised.borrow(), key));
         let Self {
             settings,
@@ -167,9 +185,7 @@ impl Bound {
         let journal = Arc::new(Journal::new(metrics.clone(), snapshot.clone()));
         let credentials = Credentials {
             key,
-            network_key: (network.as_ref())
-                .map(|network| network.authority().network_key())
-                .or(settings.network_key.clone()),
+            network_key,
             network: network.clone(),
         };
         let (slow, slow_links) = mpsc::channel(EVENT_QUEUE);
@@ -209,7 +225,8 @@ impl Bound {
             },
             inbox: inbox.clone(),
             servers: Default::default(),
-            listeners: Default::default(),
+            listeners: Listeners::of_streams(),
+            datagram_listeners: Listeners::of_datagrams(),
             issuer,
             planner: (settings.planner || predictor.is_elective()).then(|| {
                 let (height, every) = (settings.max_height, settings.plan_every);
@@ -250,6 +267,7 @@ impl Bound {
         let handle = Handle {
             key,
             network,
+            ip_prefix,
             max_height,
             events,
             snapshot,
@@ -269,6 +287,11 @@ impl Bound {
         };
         spawn_upper_layers(&handle, prediction);
         Ok(Node(Arc::new(handle)))
+    }
+
+    fn network_key(&self) -> Option<Secret> {
+        let named = self.network.as_ref().map(|it| it.authority().network_key());
+        named.or(self.settings.network_key.clone())
     }
 
     fn state_machine(&self, addresses: Arc<[Address]>) -> Host {

@@ -1,5 +1,6 @@
 //! What a node says about itself.
 
+use std::net::Ipv6Addr;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
@@ -18,6 +19,8 @@ pub struct Status {
     pub id: Id,
     /// Its name, in a named network.
     pub name: Option<Name>,
+    /// Its IPv6 address in the overlay, whether or not a device has it.
+    pub ip: Ipv6Addr,
     /// Whether it can invite and revoke.
     pub has_authority: bool,
     /// The libp2p peer id of its key.

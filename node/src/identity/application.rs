@@ -33,9 +33,7 @@ pub enum Verdict {
 /// Why an application has no answer yet. Each reads as the end of "waiting for ".
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum Delay {
-    #[error(
-        "the authority's host, which made the invite and does not answer; start laslind there"
-    )]
+    #[error("the authority's host, which made the invite and does not answer; start laslind there")]
     Unreachable,
     #[error("its turn among many newcomers")]
     Busy,
@@ -83,7 +81,12 @@ impl Application {
     }
 
     /// Whether the authority gave this denial to this very application.
-    pub fn is_denied(&self, authority: &AuthorityKey, denial: Denial, signature: &Signature) -> bool {
+    pub fn is_denied(
+        &self,
+        authority: &AuthorityKey,
+        denial: Denial,
+        signature: &Signature,
+    ) -> bool {
         authority.verifies(Context::Denial, &[&self.denied(denial)], signature)
     }
 

@@ -96,7 +96,12 @@ impl AuthorityKey {
         self.verifies(record.kind.context(), &parts, &record.signature)
     }
 
-    pub(super) fn verifies(&self, context: Context, parts: &[&[u8]], signature: &Signature) -> bool {
+    pub(super) fn verifies(
+        &self,
+        context: Context,
+        parts: &[&[u8]],
+        signature: &Signature,
+    ) -> bool {
         self.0.verify(&self.statement(context, parts), signature)
     }
 

@@ -81,7 +81,9 @@ impl Ledger {
             |it: &&mut Ticket| it.name == *name && application.is_made_with(authority, &it.secret);
         let ticket = self.0.iter_mut().find(made_it).ok_or(Denial::Unknown)?;
         // A ledger from a backup may not know that the name has been given out since.
-        let is_taken = roster.members().any(|it| it.name == *name && it.key != *key);
+        let is_taken = roster
+            .members()
+            .any(|it| it.name == *name && it.key != *key);
         // A key has one name, or revoking the second would shut out the holder of the first.
         let certified = roster.get(Kind::Certificate, key);
         let is_anothers = certified.is_some_and(|it| it.name != *name);

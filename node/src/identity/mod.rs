@@ -5,6 +5,7 @@ mod authority;
 mod key;
 mod ledger;
 mod name;
+mod prefix;
 mod roster;
 mod secret;
 
@@ -13,5 +14,6 @@ pub use self::authority::{Authority, AuthorityKey, Kind, Record, Signature};
 pub use self::key::{Identity, NodeKey, may_claim, node_key, sha256};
 pub use self::ledger::{Ledger, Ticket, TicketState};
 pub use self::name::{Name, ParseNameError};
+pub use self::prefix::{IpPrefix, last_with_address};
 pub use self::roster::{Digest, Roster};
 pub use self::secret::Secret;

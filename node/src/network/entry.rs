@@ -96,7 +96,9 @@ pub fn enter(store: Option<&Store>, entry: Option<&Entry>) -> Result<Option<Ente
     let (enrollment, is_new) = match (enrollment, entry, applicant) {
         (Some(member), ..) => (member, false),
         (_, Some(Entry::Init(name)), _) => (found(store, name, &mut authority)?, true),
-        (_, Some(Entry::Join(invite)), Some(it)) if it.invite.as_ref() == Some(invite) => (it, false),
+        (_, Some(Entry::Join(invite)), Some(it)) if it.invite.as_ref() == Some(invite) => {
+            (it, false)
+        }
         (_, Some(Entry::Join(invite)), _) => (apply(invite), true),
         (_, None, Some(applicant)) => (applicant, false),
         (_, None, None) => return Ok(None),

@@ -83,7 +83,10 @@ impl Issuer {
             this.commit(ledger, next)?;
             let Application { name, key, .. } = &application;
             let certificate = this.authority.record(Kind::Certificate, name, *key);
-            if network.learn(vec![certificate.clone()]).is_ok_and(|new| !new.is_empty()) {
+            if network
+                .learn(vec![certificate.clone()])
+                .is_ok_and(|new| !new.is_empty())
+            {
                 info!("{name} has used its invite");
             }
             Ok(Verdict::Certificate(certificate))

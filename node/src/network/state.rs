@@ -99,7 +99,9 @@ impl Network {
         match entry {
             Entry::Init(name) => own.is_none() && name == self.name(),
             Entry::Join(invite) if self.certificate().is_none() => own == Some(invite),
-            Entry::Join(invite) => (&invite.authority, &invite.name) == (self.authority(), self.name()),
+            Entry::Join(invite) => {
+                (&invite.authority, &invite.name) == (self.authority(), self.name())
+            }
         }
     }
 
@@ -201,7 +203,10 @@ impl Network {
                 let save = move || this.disk.write(|store| store.save_enrollment(&member));
                 let saved = self.tasks.blocking_call(save).await;
                 saved.map_err(|error| error.to_string())?;
-                if self.learn(vec![certificate.clone()]).is_ok_and(|new| !new.is_empty()) {
+                if self
+                    .learn(vec![certificate.clone()])
+                    .is_ok_and(|new| !new.is_empty())
+                {
                     info!("the invite was accepted, and this node is {}", self.name());
                 }
                 Ok(certificate)

@@ -105,7 +105,9 @@ impl Journal {
             }
             Certificate(Cert::Unfit(_)) => Rejected::FalseId,
             Certificate(_) => return false,
-            WeLackKey | TheyLackKey | WrongKey | WeLackInvite | OtherNetwork => Rejected::NetworkKey,
+            WeLackKey | TheyLackKey | WrongKey | WeLackInvite | OtherNetwork => {
+                Rejected::NetworkKey
+            }
             FalseId | SameKey => Rejected::FalseId,
         });
         true

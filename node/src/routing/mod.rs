@@ -1,8 +1,8 @@
 //! The node's place in the overlay: it drives the state machine, picks the next hop, and traces paths.
 
 mod connect;
-mod gossip;
 pub mod doctor;
+mod gossip;
 mod journal;
 mod links;
 mod mapping;

@@ -11,6 +11,7 @@ use tokio::sync::{oneshot, watch};
 
 use super::snapshot::Snapshot;
 use super::throttle::Throttle;
+use crate::identity::last_with_address;
 use crate::limits;
 use crate::metrics::{Dropped, Metrics};
 use crate::underlay::link::Link;
@@ -194,6 +195,7 @@ impl Router {
                         number,
                         path,
                         settled: true,
+                        holder: None,
                     },
                 );
             }
@@ -232,12 +234,15 @@ impl Router {
                 },
             );
         } else if let Ok(Some(Notice::Trace { number, path })) = Notice::decode(packet) {
+            let same_address = packet.destination..=last_with_address(packet.destination);
+            let holder = self.table.read().holder_in(same_address);
             self.answer(
                 packet.source,
                 Notice::Traced {
                     number,
                     path,
                     settled,
+                    holder,
                 },
             );
         }

@@ -11,6 +11,7 @@ use tokio::time::{Instant, sleep_until};
 
 use super::router::Router;
 use crate::error::Error;
+use crate::identity::last_with_address;
 use crate::limits;
 use crate::wire::link::{Description, Notice};
 
@@ -213,6 +214,34 @@ pub async fn trace(router: &Router, node: Id, timeout: Duration) -> Result<Trace
         reached: path.last() == Some(&node),
         path,
     })
+}
+
+/// The node whose id is `first`, or is above it and has the same IP address.
+pub async fn locate(router: &Router, first: Id, timeout: Duration) -> Result<Option<Id>, Error> {
+    let range = first..=last_with_address(first);
+    let question = |number| Notice::Trace {
+        number,
+        path: Vec::new(),
+    };
+    let nearest = ask_until(router, first, timeout, question, |answer| match answer {
+        Notice::Traced {
+            holder: Some(id), ..
+        } if range.contains(&id) => Some(id),
+        Notice::Traced {
+            path,
+            settled: true,
+            ..
+        } => path.last().copied(),
+        _ => None,
+    });
+    let nearest = nearest.await.ok_or(Error::TraceLost(first))?;
+    if range.contains(&nearest) || !first.is_derived() {
+        return Ok(range.contains(&nearest).then_some(nearest));
+    }
+    // The first release names no holder, but it describes its neighbors.
+    let description = describe(router, nearest, timeout).await;
+    let neighbors = description.ok_or(Error::NoAnswer(nearest))?.neighbors;
+    Ok((neighbors.into_iter().map(|(id, _)| id)).find(|id| range.contains(id)))
 }
 
 /// Asks each node that some node has named, waiting up to `timeout` for any one.

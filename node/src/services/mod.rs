@@ -1,7 +1,8 @@
-//! What applications do over sessions: messages, requests and byte streams.
+//! What applications do over sessions: messages, requests, byte streams and datagrams.
 
 pub mod check;
 pub mod context;
+pub mod datagram;
 pub mod message;
 pub mod relay;
 pub mod request;

@@ -1,6 +1,6 @@
 //! Opening byte streams to named services, and accepting them.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use laslin_overlay::Id;
@@ -66,6 +66,10 @@ impl Incoming {
         self.stream.peer()
     }
 
+    pub(super) fn into_parts(self) -> (Stream, [TrafficMeter; 2]) {
+        (self.stream, self.meters)
+    }
+
     /// Lets the opener's call succeed.
     pub async fn accept(mut self) -> Result<ByteStream, Error> {
         self.stream.reader.mark_solicited();
@@ -85,41 +89,72 @@ impl std::fmt::Debug for Incoming {
     }
 }
 
-/// The services that this node offers, by name.
+/// Before a number, this makes the name of whichever service stands for that port.
+pub const PORT_MARK: char = ':';
+
+struct Service {
+    access: Access,
+    port: Option<u16>,
+    listener: mpsc::Sender<Incoming>,
+}
+
+/// The services of one kind that this node offers, by name.
 pub struct Listeners {
-    services: Mutex<HashMap<String, (Access, mpsc::Sender<Incoming>)>>,
-    room: Arc<Semaphore>,
+    services: Mutex<BTreeMap<String, Service>>,
+    /// The flags of `laslind` that offer such a service, and say who may use it.
+    flags: (&'static str, &'static str),
+    /// The places for open streams, and their number.
+    room: (Arc<Semaphore>, usize),
     warnings: Warnings,
 }
 
-impl Default for Listeners {
-    fn default() -> Self {
+impl Listeners {
+    pub fn of_streams() -> Self {
+        Self::new(("--expose", "--allow"), limits::BYTE_STREAMS)
+    }
+
+    pub fn of_datagrams() -> Self {
+        Self::new(("--tun", "--tun-allow"), limits::DATAGRAM_CHANNELS)
+    }
+
+    fn new(flags: (&'static str, &'static str), room: usize) -> Self {
         Self {
             services: Mutex::default(),
-            room: Arc::new(Semaphore::new(limits::BYTE_STREAMS)),
+            flags,
+            room: (Arc::new(Semaphore::new(room)), room),
             warnings: Warnings::default(),
         }
     }
-}
 
-impl Listeners {
     /// Offers the service `name` until the listener is dropped.
     pub fn register(&self, name: &str, access: Access, tasks: Tasks) -> Result<Listener, Error> {
         let name = check::name(name)?;
         let mut services = self.services.lock();
-        services.retain(|_, (_, listener)| !listener.is_closed());
+        services.retain(|_, service| !service.listener.is_closed());
         if services.contains_key(&name) {
             return Err(Error::NameInUse);
         }
         let (listener, incoming) = mpsc::channel(limits::LISTEN_BACKLOG);
-        services.insert(name, (access, listener));
+        let service = Service {
+            access,
+            port: None,
+            listener,
+        };
+        services.insert(name, service);
         Ok(Listener { incoming, tasks })
     }
 
     /// Changes who may open streams to `name` from now on.
     pub fn set_access(&self, name: &str, access: Access) {
         if let Some(service) = self.services.lock().get_mut(name) {
-            service.0 = access;
+            service.access = access;
+        }
+    }
+
+    /// Makes `name` the service that a stream to `port` leads to.
+    pub fn set_port(&self, name: &str, port: u16) {
+        if let Some(service) = self.services.lock().get_mut(name) {
+            service.port = Some(port);
         }
     }
 
@@ -127,11 +162,9 @@ impl Listeners {
     pub fn offered_to(&self, node: Id) -> Vec<String> {
         let services = self.services.lock();
         let offered = (services.iter())
-            .filter(|(_, (access, listener))| access.admits(node) && !listener.is_closed());
-        let mut names = Vec::from_iter(offered.map(|(name, _)| name.clone()));
-        names.sort();
-        names.truncate(limits::LISTED_SERVICES);
-        names
+            .filter(|(_, service)| service.access.admits(node) && !service.listener.is_closed());
+        let names = offered.map(|(name, _)| name.clone());
+        names.take(limits::LISTED_SERVICES).collect()
     }
 
     /// Hands `stream` to the listener of `name`, or with `check` only says that it would.
@@ -152,10 +185,11 @@ impl Listeners {
         let listener = match self.find(name, from) {
             Ok(listener) => listener,
             Err(why) => {
-                refused(why);
+                refused(&why);
+                let (offer, allow) = self.flags;
                 // One answer for an unknown name and a forbidden one, so that a stranger learns no names.
                 let reason = format!(
-                    "it offers no service of that name to node {from}; check the name, and its --expose and --allow"
+                    "it offers no service of that name to node {from}; check the name, and its {offer} and {allow}"
                 );
                 return stream.writer.refuse(Code::Denied, reason).await;
             }
@@ -163,10 +197,10 @@ impl Listeners {
         if check {
             return stream.writer.conclude(Reply::Accepted).await;
         }
-        let Ok(permit) = self.room.clone().try_acquire_owned() else {
+        let Ok(permit) = self.room.0.clone().try_acquire_owned() else {
             let reason = format!(
                 "{} connections to this node are open, which is its limit; close some",
-                limits::BYTE_STREAMS
+                self.room.1
             );
             refused(&reason);
             return stream.writer.refuse(Code::Full, reason).await;
@@ -177,16 +211,20 @@ impl Listeners {
         Ok(())
     }
 
-    fn find(&self, name: &str, from: Id) -> Result<mpsc::Sender<Incoming>, &'static str> {
-        let services = self.services.lock();
-        let offered = services
-            .get(name)
-            .filter(|(_, listener)| !listener.is_closed());
-        let (access, listener) = offered.ok_or("there is no --expose of that name")?;
-        access
-            .admits(from)
-            .then(|| listener.clone())
-            .ok_or("its --allow does not name that node")
+    fn find(&self, name: &str, from: Id) -> Result<mpsc::Sender<Incoming>, String> {
+        let (services, (offer, allow)) = (self.services.lock(), self.flags);
+        let port = (name.strip_prefix(PORT_MARK)).and_then(|port| port.parse().ok());
+        let by_port =
+            (port.iter()).flat_map(|port| services.values().filter(|it| it.port == Some(*port)));
+        let mut offered = (services.get(name).into_iter().chain(by_port))
+            .filter(|service| !service.listener.is_closed())
+            .peekable();
+        offered
+            .peek()
+            .ok_or_else(|| format!("there is no {offer} of that name"))?;
+        let admitting = offered.find(|service| service.access.admits(from));
+        let listener = admitting.map(|service| service.listener.clone());
+        listener.ok_or_else(|| format!("its {allow} does not name that node"))
     }
 }
 

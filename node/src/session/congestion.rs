@@ -5,6 +5,7 @@
 
 use std::any::Any;
 use std::sync::Arc;
+use std::task::Waker;
 use std::time::Instant;
 
 use parking_lot::Mutex;
@@ -21,33 +22,78 @@ pub struct Observers;
 
 impl ControllerFactory for Observers {
     fn build(self: Arc<Self>, now: Instant, _: u16) -> Box<dyn Controller> {
-        Box::new(Observer(Arc::new(Mutex::new(Pipe::new(now)))))
+        Box::new(Observer {
+            pipe: Arc::new(Mutex::new(Pipe::new(now))),
+            flight: Arc::default(),
+        })
     }
 }
 
-/// The pipe of a connection that was set up with [`Observers`].
-pub fn pipe_of(connection: &quinn::Connection) -> Arc<Mutex<Pipe>> {
-    let observer = connection
-        .congestion_state()
-        .into_any()
-        .downcast::<Observer>();
-    observer.expect("every session has an observer").0
+/// The bytes that are on their way. quinn holds streams to a window by itself, but not datagrams.
+#[derive(Default)]
+pub struct Flight {
+    /// Those that quinn has sent, and those that it is about to.
+    sent: usize,
+    handed: usize,
+    /// Woken when there are fewer.
+    pub waiter: Option<Waker>,
 }
 
+impl Flight {
+    pub fn bytes(&self) -> usize {
+        self.sent + self.handed
+    }
+
+    /// quinn was given a datagram of this size.
+    pub fn hand(&mut self, bytes: usize) {
+        self.handed += bytes;
+    }
+
+    fn fall_to(&mut self, bytes: usize) {
+        self.sent = bytes;
+        if let Some(waiter) = self.waiter.take() {
+            waiter.wake();
+        }
+    }
+}
+
+/// What quinn tells of one connection. Clones share it.
 #[derive(Clone)]
-struct Observer(Arc<Mutex<Pipe>>);
+pub struct Observer {
+    pub pipe: Arc<Mutex<Pipe>>,
+    pub flight: Arc<Mutex<Flight>>,
+}
+
+impl Observer {
+    /// That of a connection which was set up with [`Observers`].
+    pub fn of(connection: &quinn::Connection) -> Self {
+        let observer = connection.congestion_state().into_any().downcast();
+        *observer.expect("every session has an observer")
+    }
+}
 
 impl Controller for Observer {
+    fn on_sent(&mut self, _: Instant, bytes: u64, _: u64) {
+        let flight = &mut *self.flight.lock();
+        flight.sent += bytes as usize;
+        flight.handed = flight.handed.saturating_sub(bytes as usize);
+    }
+
     fn on_ack(&mut self, now: Instant, sent: Instant, bytes: u64, _: bool, _: &RttEstimator) {
-        self.0.lock().acknowledged(now, sent, bytes);
+        self.pipe.lock().acknowledged(now, sent, bytes);
     }
 
     fn on_end_acks(&mut self, now: Instant, in_flight: u64, _: bool, _: Option<u64>) {
-        self.0.lock().in_flight(now, in_flight);
+        self.pipe.lock().in_flight(now, in_flight);
+        self.flight.lock().fall_to(in_flight as usize);
     }
 
-    fn on_congestion_event(&mut self, now: Instant, sent: Instant, _: bool, _: u64) {
-        self.0.lock().lost(now, sent);
+    fn on_congestion_event(&mut self, now: Instant, sent: Instant, _: bool, lost: u64) {
+        self.pipe.lock().lost(now, sent);
+        let flight = &mut *self.flight.lock();
+        // A loss can make quinn discard the datagrams that it has not sent.
+        flight.handed = 0;
+        flight.fall_to(flight.sent.saturating_sub(lost as usize));
     }
 
     fn on_mtu_update(&mut self, _: u16) {}

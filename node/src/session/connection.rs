@@ -12,8 +12,9 @@ use rustls::pki_types::CertificateDer;
 use tokio::time::Instant;
 
 use super::arrivals::Arrivals;
-use super::congestion::pipe_of;
+use super::congestion::Observer;
 use super::credit::Budget;
+use super::datagrams::Readers;
 use super::endpoint::WITH_CREDIT;
 use super::incoming::Incoming;
 use super::path::Path;
@@ -63,16 +64,17 @@ impl Admission {
             .and_then(|any| any.downcast().ok());
         let protocol = handshake.and_then(|data: Box<HandshakeData>| data.protocol);
         let has_credit = protocol.as_deref() == Some(WITH_CREDIT.as_bytes());
-        let (pipe, now) = (pipe_of(&connection), Instant::now());
+        let (observer, now) = (Observer::of(&connection), Instant::now());
         let session = Arc::new(Session {
             node: self.clone(),
             peer,
             began: now,
             has_credit,
-            scheduler: Scheduler::new(connection.clone(), pipe.clone(), has_credit),
+            scheduler: Scheduler::new(connection.clone(), observer.clone(), has_credit),
             connection,
             path,
-            pipe,
+            pipe: observer.pipe,
+            datagram_readers: Readers::default(),
             incoming: Mutex::default(),
             usage: Mutex::new(Usage {
                 streams: 0,
@@ -118,6 +120,7 @@ pub struct Session {
     pipe: Arc<Mutex<Pipe>>,
     /// The streams that are still arriving, by their index.
     pub incoming: Mutex<HashMap<u64, Arc<Mutex<Incoming>>>>,
+    pub datagram_readers: Readers,
     pub usage: Mutex<Usage>,
     receive_window: Mutex<ReceiveWindow>,
 }
@@ -208,6 +211,7 @@ impl Session {
             Some(_) = revocation => self.close("a certificate was revoked"),
             () = self.scheduler.run() => {}
             () = self.read_signals(), if self.has_credit => self.close("its signals ended"),
+            () = self.datagram_readers.run(&self.connection, &self.node.metrics) => {}
             () = self.probe_silence() => {}
         }
     }

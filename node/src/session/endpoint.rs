@@ -20,6 +20,9 @@ use crate::underlay::tls::{ResetKey, Tls};
 /// The application protocol of sessions whose streams take credit. The first release offers only libp2p's.
 pub const WITH_CREDIT: &str = "/laslin/session/2";
 
+/// The most that QUIC's headers and ours add to an application's datagram.
+const DATAGRAM_OVERHEAD: u16 = 64;
+
 /// One of quinn's several errors for a setting that it refuses.
 type SetupError = Box<dyn std::error::Error + Send + Sync>;
 
@@ -70,6 +73,7 @@ fn transport(opener: bool) -> Result<TransportConfig, SetupError> {
     let mut config = TransportConfig::default();
     config
         .initial_mtu(limits::DATAGRAM)
+        .min_mtu(limits::SURE_DATAGRAM as u16 + DATAGRAM_OVERHEAD)
         .mtu_discovery_config(Some(discovery))
         .congestion_controller_factory(Arc::new(Observers))
         .initial_rtt(Duration::from_millis(50))
@@ -77,7 +81,7 @@ fn transport(opener: bool) -> Result<TransportConfig, SetupError> {
         .keep_alive_interval(opener.then_some(limits::SESSION_IDLE / 3))
         .max_concurrent_bidi_streams(if opener { 0 } else { limits::SESSION_STREAMS }.into())
         .max_concurrent_uni_streams(1u32.into())
-        .datagram_receive_buffer_size(None)
+        .datagram_receive_buffer_size(Some(limits::UNREAD_DATAGRAMS))
         .stream_receive_window(limits::STREAM_WINDOW.try_into()?)
         .receive_window(limits::SESSION_WINDOW.try_into()?)
         .send_window(0);

@@ -7,7 +7,10 @@ mod arrivals;
 mod congestion;
 mod connection;
 mod credit;
+mod datagram_port;
+mod datagrams;
 mod endpoint;
+mod flows;
 mod inbound;
 mod incoming;
 mod outbound;
@@ -23,6 +26,7 @@ mod stream;
 mod writer;
 
 pub use self::arrivals::Arrivals;
+pub use self::datagram_port::DatagramPort;
 pub use self::outbound::{Outbound, Ping};
 pub use self::reader::Reader;
 pub use self::sessions::Sessions;

@@ -2,7 +2,8 @@
 //!
 //! quinn wakes the writers that wait for its window last in, first out, and fills each datagram with
 //! all that it has. So streams queue a little here, and one task hands quinn a piece at a time:
-//! signals first, then streams that send little, then the others in turn.
+//! signals first, then streams that send little, then the others in turn. Datagrams count toward the
+//! same window, and while some wait, streams keep to half of it.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::future::poll_fn;
@@ -16,6 +17,8 @@ use parking_lot::Mutex;
 use quinn::{Connection, SendStream};
 use tokio::sync::Notify;
 
+use super::congestion::{Flight, Observer};
+use super::flows::Flows;
 use super::outgoing::{End, Outgoing};
 use super::pipe::{self, MIN_PIECE, Pipe};
 use crate::limits;
@@ -28,6 +31,7 @@ const OVERDRAFT: usize = 4 * MIN_PIECE;
 pub struct Scheduler {
     connection: Connection,
     pipe: Arc<Mutex<Pipe>>,
+    flight: Arc<Mutex<Flight>>,
     /// Whether the peer gives credit. If not, a write may wait for one stream's reader.
     has_credit: bool,
     state: Mutex<State>,
@@ -41,6 +45,7 @@ struct State {
     /// The streams that have something to send: those that had nothing before, and the others.
     fresh: VecDeque<u64>,
     backlogged: VecDeque<u64>,
+    datagrams: Flows,
     /// The latest credit to give each stream, and the signals that are on their way out.
     grants: BTreeMap<u64, u64>,
     signals: BytesMut,
@@ -51,10 +56,11 @@ struct State {
 }
 
 impl Scheduler {
-    pub fn new(connection: Connection, pipe: Arc<Mutex<Pipe>>, has_credit: bool) -> Self {
+    pub fn new(connection: Connection, observer: Observer, has_credit: bool) -> Self {
         Self {
             connection,
-            pipe,
+            pipe: observer.pipe,
+            flight: observer.flight,
             has_credit,
             state: Mutex::default(),
             started: Notify::new(),
@@ -102,6 +108,21 @@ impl Scheduler {
         outgoing.queued += bytes.len();
         outgoing.queue.push_back(bytes);
         state.schedule(index);
+    }
+
+    /// Queues a datagram, and says how many have been dropped since the last.
+    pub fn push_datagram(&self, flow: u32, datagram: Bytes) -> u64 {
+        let (least, most) = limits::DATAGRAM_QUEUE;
+        let room = (8 * self.pipe.lock().window()).clamp(least, most);
+        let mut state = self.state.lock();
+        state.datagrams.push(Instant::now(), flow, datagram, room);
+        state.wake_task();
+        state.datagrams.take_dropped()
+    }
+
+    /// The most that one flow should send at once.
+    pub fn piece(&self) -> usize {
+        pipe::piece(self.pipe.lock().window())
     }
 
     /// Ends a stream after what it has queued. False if it has been ended before.
@@ -182,6 +203,9 @@ impl Scheduler {
         };
         pass.send_signals();
         pass.send_sparse(now);
+        if !pass.state.datagrams.is_empty() {
+            pass.send_datagrams(now);
+        }
         pass.send_backlog();
         if (pass.active || pass.full) && self.pipe.lock().sent(now, pass.full) {
             self.started.notify_one();
@@ -264,6 +288,46 @@ impl Pass<'_, '_> {
             if !self.retire(index) {
                 self.state.backlogged.push_back(index);
             }
+        }
+    }
+
+    fn send_datagrams(&mut self, now: Instant) {
+        let Scheduler {
+            connection,
+            pipe,
+            flight,
+            ..
+        } = self.scheduler;
+        let (piece, round_trip) = (pipe::piece(self.window), pipe.lock().min_rtt());
+        let (quantum, mut sent) = (piece.min(limits::LARGEST_DATAGRAM), 0);
+        let (window, datagrams) = (self.window, &mut self.state.datagrams);
+        while !datagrams.is_empty() {
+            if sent >= piece {
+                self.cx.waker().wake_by_ref();
+                break;
+            }
+            let mut flight = flight.lock();
+            let sparse = (flight.bytes() < window + OVERDRAFT).then(|| datagrams.pop_sparse());
+            let next = match sparse.flatten() {
+                None if flight.bytes() < window => datagrams.pop(now, round_trip, quantum),
+                sparse => sparse,
+            };
+            let Some(datagram) = next else {
+                flight.waiter = Some(self.cx.waker().clone());
+                self.full |= !datagrams.is_empty();
+                break;
+            };
+            // quinn calls the observer under its own lock.
+            drop(flight);
+            let length = datagram.len();
+            if connection.send_datagram(datagram).is_ok() {
+                self.scheduler.flight.lock().hand(length);
+                sent += length;
+                self.active = true;
+            }
+        }
+        if !datagrams.is_empty() {
+            self.window = (window / 2).max(MIN_PIECE);
         }
     }
 

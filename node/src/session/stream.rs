@@ -7,6 +7,7 @@ use quinn::{RecvStream, SendStream};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::connection::Session;
+use super::datagram_port::DatagramPort;
 use super::reader::Reader;
 use super::slot::Slot;
 use super::writer::Writer;
@@ -31,6 +32,11 @@ impl Stream {
     /// The node at the other end.
     pub fn peer(&self) -> Id {
         self.slot.session.peer
+    }
+
+    /// Takes the datagrams that belong to this stream from now on.
+    pub fn datagram_port(&self) -> DatagramPort {
+        DatagramPort::new(self.slot.clone())
     }
 
     /// Keeps `permits`, in place of any earlier ones, for as long as either half lives.

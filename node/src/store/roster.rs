@@ -28,7 +28,11 @@ impl Store {
         stored.map_err(self.unreadable(NAME, cure))
     }
 
-    pub fn save_roster(&self, authority: &AuthorityKey, records: &[Record]) -> Result<(), StoreError> {
+    pub fn save_roster(
+        &self,
+        authority: &AuthorityKey,
+        records: &[Record],
+    ) -> Result<(), StoreError> {
         let stored = StoredRoster {
             version: VERSION,
             authority: Bytes::copy_from_slice(&authority.to_bytes()),

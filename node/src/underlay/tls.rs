@@ -118,7 +118,9 @@ impl Chain {
             return Some(self.own.clone());
         };
         let mut chain = (*self.own).clone();
-        chain.cert.push(encode_record(&network.certificate()?).into());
+        chain
+            .cert
+            .push(encode_record(&network.certificate()?).into());
         Some(chain.into())
     }
 }
@@ -236,7 +238,8 @@ impl ServerCertVerifier for AnyPeer {
         _: &[u8],
         _: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
-        self.check_chain(intermediates).map(|()| ServerCertVerified::assertion())
+        self.check_chain(intermediates)
+            .map(|()| ServerCertVerified::assertion())
     }
 
     signature_checks!();
@@ -253,7 +256,8 @@ impl ClientCertVerifier for AnyPeer {
         intermediates: &[CertificateDer<'_>],
         _: UnixTime,
     ) -> Result<ClientCertVerified, Error> {
-        self.check_chain(intermediates).map(|()| ClientCertVerified::assertion())
+        self.check_chain(intermediates)
+            .map(|()| ClientCertVerified::assertion())
     }
 
     signature_checks!();

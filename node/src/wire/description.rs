@@ -92,6 +92,7 @@ mod tests {
             height: Height::new(1, 0),
             neighbors: Vec::new(),
             shortcuts: Vec::new(),
+            bypasses: Vec::new(),
             leaves: (0..MAX_LEAVES as u128).map(derived).collect(),
             leaf_shortcuts: Vec::new(),
             is_leaf: false,

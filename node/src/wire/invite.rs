@@ -39,7 +39,9 @@ pub struct Invite {
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each message describes its variant")]
 pub enum ParseInviteError {
-    #[error("that is no invite; an invite starts with laslin1, and `laslinctl invite NAME` makes one")]
+    #[error(
+        "that is no invite; an invite starts with laslin1, and `laslinctl invite NAME` makes one"
+    )]
     Missing,
     #[error("the invite is cut short; copy all of it, and put it in quotes if it spans lines")]
     CutShort,

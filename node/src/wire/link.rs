@@ -12,10 +12,10 @@ use laslin_proto::wire::rejection::Reason;
 use prost::Message as _;
 use prost::encoding::encode_varint;
 
-use super::network::{self, NetworkFrame};
 use super::codec::{Malformed, ensure, get_id, get_optional_id, put_frame, put_id};
 pub use super::description::Description;
 use super::endpoint::Endpoint;
+use super::network::{self, NetworkFrame};
 use super::overlay::{get_message, get_peer, get_peers, put_message, put_peer, put_peers};
 use super::{bypasses, leaves};
 use crate::limits;
@@ -259,6 +259,8 @@ pub enum Notice {
         number: u64,
         path: Vec<Id>,
         settled: bool,
+        /// A node that the dead end knows, and that has the destination's IP address.
+        holder: Option<Id>,
     },
     Describe {
         number: u64,
@@ -290,6 +292,7 @@ impl Notice {
                     number,
                     path,
                     settled,
+                    holder,
                 } = pb::Trace::decode(payload)?;
                 ensure(path.len() <= limits::MAX_HOPS as usize + 1, "path too long")?;
                 let path = path
@@ -303,6 +306,7 @@ impl Notice {
                         number,
                         path,
                         settled,
+                        holder: holder.map(|id| get_id(Some(id))).transpose()?,
                     },
                 }
             }
@@ -321,12 +325,13 @@ impl Notice {
 
     /// A packet that carries the notice.
     pub fn packet(self, source: Id, destination: Id) -> Packet {
-        let trace = |number, path: Vec<Id>, settled| {
+        let trace = |number, path: Vec<Id>, settled, holder: Option<Id>| {
             let path = path.into_iter().map(put_id).collect();
             pb::Trace {
                 number,
                 path,
                 settled,
+                holder: holder.map(put_id),
             }
             .encode_to_vec()
         };
@@ -345,12 +350,13 @@ impl Notice {
                     .encode_to_vec(),
                 )
             }
-            Self::Trace { number, path } => (PacketKind::Trace, trace(number, path, false)),
+            Self::Trace { number, path } => (PacketKind::Trace, trace(number, path, false, None)),
             Self::Traced {
                 number,
                 path,
                 settled,
-            } => (PacketKind::Traced, trace(number, path, settled)),
+                holder,
+            } => (PacketKind::Traced, trace(number, path, settled, holder)),
             Self::Describe { number } => {
                 let question = pb::Description {
                     number,

@@ -155,7 +155,10 @@ pub fn put_verdict(verdict: &Verdict) -> pb::Verdict {
 
 /// A name in its one spelling, which is what was signed.
 pub fn get_name(text: &str) -> Result<Name, Malformed> {
-    let name = text.parse().ok().filter(|name: &Name| name.as_str() == text);
+    let name = text
+        .parse()
+        .ok()
+        .filter(|name: &Name| name.as_str() == text);
     name.ok_or(Malformed("invalid name"))
 }
 

@@ -30,6 +30,8 @@ pub enum Open {
         service: String,
         check: bool,
     },
+    /// A channel of datagrams to the service of this name.
+    Datagrams(String),
     Report(Report),
     Services,
     Application(Box<Application>),
@@ -81,7 +83,7 @@ impl Open {
         match self {
             Self::Request(request) => matches!(request.body, Body::Here(_)),
             Self::Ping | Self::Report(_) | Self::Services | Self::Application(_) => true,
-            Self::Messages(_) | Self::Tunnel { .. } | Self::Unknown => false,
+            Self::Messages(_) | Self::Tunnel { .. } | Self::Datagrams(_) | Self::Unknown => false,
         }
     }
 
@@ -112,6 +114,7 @@ impl Open {
                 service: get_name(open.service)?,
                 check: open.check,
             },
+            Some(open::Kind::Datagrams(open)) => Self::Datagrams(get_name(open.service)?),
             Some(open::Kind::Report(report)) => {
                 ensure(report.flows.len() <= MAX_ROW, "too many flows")?;
                 ensure(
@@ -164,6 +167,7 @@ impl Open {
             Self::Tunnel { service, check } => {
                 Some(open::Kind::Tunnel(open::Tunnel { service, check }))
             }
+            Self::Datagrams(service) => Some(open::Kind::Datagrams(open::Datagrams { service })),
             Self::Report(report) => {
                 let flow = |(id, bytes)| open::report::Flow {
                     destination: Some(put_id(id)),

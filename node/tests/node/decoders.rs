@@ -9,10 +9,10 @@ use std::time::Duration;
 use bytes::{Bytes, BytesMut};
 use laslin_node::internal::wire::link::{Description, DialBack, Frame, Hello, Notice, Packet};
 use laslin_node::internal::wire::network::{NetworkFrame, decode_record, encode_record};
-use laslin_node::internal::{self, Application, Authority, Delay, Kind, Record};
 use laslin_node::internal::wire::session::{
     Body, Code, Lengths, Open, OpenMessages, OpenRequest, Reply, Report,
 };
+use laslin_node::internal::{self, Application, Authority, Delay, Kind, Record};
 use laslin_overlay::host::{self, Claim, DialBackRequest, Register, Role, Routed, Verdict};
 use laslin_overlay::{
     Address, Answer, ByeReason, FindNeighbors, Height, Id, Locate, Message, Offer, OfferReply,
@@ -142,7 +142,11 @@ fn leaf_messages(peer: &Peer, id: Id, number: u64, flag: bool) -> Vec<host::Mess
 /// One frame of each kind.
 fn record(number: u64, flag: bool) -> Record {
     Record {
-        kind: if flag { Kind::Certificate } else { Kind::Revocation },
+        kind: if flag {
+            Kind::Certificate
+        } else {
+            Kind::Revocation
+        },
         name: format!("n{number}").parse().unwrap(),
         key: [number as u8; 32],
         signature: [(number >> 8) as u8; 64],
@@ -151,17 +155,29 @@ fn record(number: u64, flag: bool) -> Record {
 
 fn application(number: u64) -> Application {
     let Record { name, key, .. } = record(number, true);
-    Application { issuer: number, name, key, mac: [7; 32] }
+    Application {
+        issuer: number,
+        name,
+        key,
+        mac: [7; 32],
+    }
 }
 
 /// One frame of a named network of each kind.
 fn network_frames(number: u64, flag: bool) -> Vec<Frame> {
     use laslin_node::Denial::*;
     let denials = [Unknown, Spent, Expired, Canceled, Replaced, Revoked];
-    let delays = [Delay::Unreachable, Delay::Busy, Delay::NoAuthority, Delay::Storage];
-    let verdicts = (denials.map(|denial| internal::Verdict::Denial(denial, [1; 64])).into_iter())
-        .chain(delays.map(internal::Verdict::Delay))
-        .chain([internal::Verdict::Certificate(record(number, flag))]);
+    let delays = [
+        Delay::Unreachable,
+        Delay::Busy,
+        Delay::NoAuthority,
+        Delay::Storage,
+    ];
+    let verdicts = (denials
+        .map(|denial| internal::Verdict::Denial(denial, [1; 64]))
+        .into_iter())
+    .chain(delays.map(internal::Verdict::Delay))
+    .chain([internal::Verdict::Certificate(record(number, flag))]);
     let others = [
         NetworkFrame::Credential(record(number, flag)),
         NetworkFrame::Application(application(number)),
@@ -252,6 +268,7 @@ fn link_frames() -> impl Strategy<Value = Vec<Frame>> {
                 path: vec![via],
             },
             Notice::Traced {
+                holder: flag.then_some(via),
                 number,
                 path: vec![via, to],
                 settled: flag,
@@ -314,6 +331,7 @@ fn session_frames() -> impl Strategy<Value = (Vec<Open>, Vec<Reply>)> {
         let opens = vec![
             Open::Ping,
             Open::Services,
+            Open::Datagrams("ip".into()),
             Open::Application(application(number.into()).into()),
             Open::Unknown,
             Open::Messages(OpenMessages {

@@ -6,8 +6,8 @@ use std::path::Path;
 
 /// From the bottom up, as `docs/architecture.md` lists them.
 const LAYERS: [&str; 15] = [
-    "limits", "text", "error", "metrics", "tasks", "identity", "wire", "store", "network", "underlay",
-    "routing", "session", "services", "learning", "handle",
+    "limits", "text", "error", "metrics", "tasks", "identity", "wire", "store", "network",
+    "underlay", "routing", "session", "services", "learning", "handle",
 ];
 
 const CRATES: [&str; 8] = [

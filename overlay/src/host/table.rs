@@ -3,6 +3,7 @@
 //! No packet can loop. A leaf forwards nothing. Among members a packet comes strictly nearer its
 //! destination until it is wrapped, which happens once, and then strictly nearer its carrier.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::lookahead::Lookahead;
@@ -89,6 +90,15 @@ impl Table {
             None => members.next_hop(destination),
         };
         self.among_members(destination, via, onward)
+    }
+
+    /// This host, a neighbor or a leaf whose id is in `range`. Where a packet for the start of a
+    /// narrow range ends, that is the node in it, if there is one.
+    pub fn holder_in(&self, range: RangeInclusive<Id>) -> Option<Id> {
+        let first_leaf = self.leaves.partition_point(|(id, _)| id < range.start());
+        let leaf = self.leaves.get(first_leaf).map(|(id, _)| *id);
+        let neighbors = self.neighbors.iter().map(|(id, _)| *id);
+        (self.me.into_iter().chain(neighbors).chain(leaf)).find(|id| range.contains(id))
     }
 
     /// The next hop of a routed control message, which takes no shortcut and avoids older daemons.

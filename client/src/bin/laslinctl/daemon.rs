@@ -131,7 +131,8 @@ impl Daemon {
             return error.into();
         }
         if self.is_default() && packaged::is_installed() {
-            let cure = "start one with `laslind`, or the system's with `sudo systemctl start laslind`";
+            let cure =
+                "start one with `laslind`, or the system's with `sudo systemctl start laslind`";
             return exit::failure(error.kind(), format!("{error}; {cure}"));
         }
         let flags = match (&self.api, &self.data_dir) {

@@ -65,6 +65,8 @@ enum Command {
     Revoke(network::RevokeArgs),
     /// List who is in the network
     Members(network::MembersArgs),
+    /// Print lines for /etc/hosts, with the name and IP address of each node
+    Hosts(network::MembersArgs),
     /// Run ssh to a node through the overlay
     Ssh(ssh::Args),
     /// Offer a local TCP service to other nodes, now and after a restart
@@ -149,6 +151,7 @@ async fn dispatch(cli: Cli) -> Result<()> {
         Command::Join(args) => network::join(args, daemon, json).await,
         Command::Revoke(args) => network::revoke(args, daemon, json).await,
         Command::Members(args) => network::members(args, daemon, json).await,
+        Command::Hosts(args) => network::hosts(args, daemon, json).await,
         Command::Ssh(args) => ssh::run(args, daemon).await,
         Command::Expose(args) => services::expose(args, daemon, json).await,
         Command::Unexpose(args) => services::unexpose(args, daemon, json).await,

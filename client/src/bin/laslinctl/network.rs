@@ -1,11 +1,13 @@
-//! `init`, `join`, `invite`, `revoke` and `members`: named networks.
+//! `init`, `join`, `invite`, `revoke`, `members` and `hosts`: who is in a network.
 
 use std::io::{self, IsTerminal};
+use std::net::Ipv6Addr;
 use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
 use laslin_client::{Host, Id, Revoked, Role, Status};
+use laslin_proto::api::DOMAIN;
 use serde::Serialize;
 use serde_json::json;
 
@@ -76,7 +78,13 @@ pub async fn join(args: JoinArgs, daemon: &Daemon, json: bool) -> Result<()> {
     };
     let client = daemon.connect_or_start().await?;
     let status = client.join(&text, args.timeout).await?;
-    entered(&status, "`laslinctl members` lists the others", daemon, json).await
+    entered(
+        &status,
+        "`laslinctl members` lists the others",
+        daemon,
+        json,
+    )
+    .await
 }
 
 async fn entered(status: &Status, next: &str, daemon: &Daemon, json: bool) -> Result<()> {
@@ -86,7 +94,9 @@ async fn entered(status: &Status, next: &str, daemon: &Daemon, json: bool) -> Re
         return status::print_json(status, &names);
     }
     let name = status.name.as_deref().unwrap_or_default();
-    output::line(format_args!("this host is {name} in a named network; {next}"))
+    output::line(format_args!(
+        "this host is {name} in a named network; {next}"
+    ))
 }
 
 pub async fn invite(args: InviteArgs, daemon: &Daemon, json: bool) -> Result<()> {
@@ -94,9 +104,16 @@ pub async fn invite(args: InviteArgs, daemon: &Daemon, json: bool) -> Result<()>
     let invite = client.invite(&args.name, args.expires).await?;
     let (name, token) = (&invite.name, &invite.token);
     if json {
-        return output::json(&json!({ "name": name, "invite": token, "addresses": invite.addresses }));
+        return output::json(
+            &json!({ "name": name, "invite": token, "addresses": invite.addresses }),
+        );
     }
-    let mut hosts = Vec::from_iter(invite.addresses.iter().filter_map(|it| it.split('/').nth(2)));
+    let mut hosts = Vec::from_iter(
+        invite
+            .addresses
+            .iter()
+            .filter_map(|it| it.split('/').nth(2)),
+    );
     let mut seen = std::collections::HashSet::new();
     hosts.retain(|host| seen.insert(*host));
     let (hosts, lifetime) = (hosts.join(" or "), humantime::format_duration(args.expires));
@@ -128,6 +145,7 @@ struct HostReport<'a> {
     id: Text<Id>,
     role: Option<Text<Role>>,
     address: Option<&'a str>,
+    ip: Option<Ipv6Addr>,
 }
 
 pub async fn members(args: MembersArgs, daemon: &Daemon, json: bool) -> Result<()> {
@@ -138,6 +156,7 @@ pub async fn members(args: MembersArgs, daemon: &Daemon, json: bool) -> Result<(
             id: Text(host.id),
             role: host.role.map(Text),
             address: host.address.as_deref(),
+            ip: host.ip,
         });
         let (members, absent): (Vec<_>, Vec<_>) = reports.partition(|host| host.role.is_some());
         return output::json(&json!({ "members": members, "absent": absent }));
@@ -153,4 +172,23 @@ pub async fn members(args: MembersArgs, daemon: &Daemon, json: bool) -> Result<(
     let mut rows = vec![["NAME", "ID", "ROLE", "ADDRESS"].map(String::from)];
     rows.extend(hosts.iter().map(row));
     output::line(output::table(&rows))
+}
+
+pub async fn hosts(args: MembersArgs, daemon: &Daemon, json: bool) -> Result<()> {
+    let members = daemon.connect().await?.members(args.timeout).await?;
+    let entries = members.iter().filter_map(|host| {
+        let label = host.name.clone().unwrap_or(host.id.to_string());
+        let mut names = vec![format!("{label}.{DOMAIN}")];
+        // A bare number would be read as an IPv4 address, and localhost must stay this host.
+        let is_word = host.name.is_some() && label.parse::<Id>().is_err();
+        let is_reserved = label == "localhost" || label.starts_with("ip6-");
+        names.extend((is_word && !is_reserved).then_some(label));
+        Some((host.ip?, names))
+    });
+    if json {
+        let hosts = entries.map(|(ip, names)| json!({ "ip": ip, "names": names }));
+        return output::json(&json!({ "hosts": Vec::from_iter(hosts) }));
+    }
+    let lines = entries.map(|(ip, names)| format!("{ip} {}", names.join(" ")));
+    output::line(Vec::from_iter(lines).join("\n"))
 }

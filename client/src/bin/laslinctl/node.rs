@@ -30,7 +30,9 @@ impl FromStr for Node {
         match label.parse::<Id>() {
             Ok(id) => Ok(Self(id.to_string())),
             Err(_) if plain && label.starts_with(char::is_alphanumeric) => Ok(Self(label)),
-            Err(_) => Err(format!("a node is a name, such as hub, or an id; {ParseIdError}")),
+            Err(_) => Err(format!(
+                "a node is a name, such as hub, or an id; {ParseIdError}"
+            )),
         }
     }
 }

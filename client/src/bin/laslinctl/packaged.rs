@@ -43,11 +43,16 @@ pub fn start() -> Result<()> {
     let enable = ["enable", "--now", "--quiet", "laslind.service"];
     let status = Command::new("systemctl").args(enable).status();
     let started = status.context("cannot run systemctl")?.success();
-    ensure!(started, "the service did not start; `journalctl -u laslind` says why");
+    ensure!(
+        started,
+        "the service did not start; `journalctl -u laslind` says why"
+    );
     Ok(())
 }
 
 fn probe(endpoint: &Endpoint) -> Result<(), ErrorKind> {
     let (_directory, path) = short_socket_path(endpoint.socket_path().ok_or(ErrorKind::NotFound)?);
-    UnixStream::connect(path).map(drop).map_err(|error| error.kind())
+    UnixStream::connect(path)
+        .map(drop)
+        .map_err(|error| error.kind())
 }

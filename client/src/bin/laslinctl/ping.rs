@@ -70,7 +70,13 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
     }
 }
 
-async fn measure(client: &Client, id: Id, args: &Args, json: bool, report: &mut Report) -> Result<()> {
+async fn measure(
+    client: &Client,
+    id: Id,
+    args: &Args,
+    json: bool,
+    report: &mut Report,
+) -> Result<()> {
     while report.sent < args.count {
         if report.sent > 0 && !args.interval.is_zero() {
             tokio::time::sleep(args.interval).await;

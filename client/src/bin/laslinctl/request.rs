@@ -45,9 +45,7 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
     let payload = payload.context("cannot read the input")?;
     let topic = args.topic.unwrap_or_default();
     let started = Instant::now();
-    let answer = client
-        .request(id, &topic, payload, args.timeout)
-        .await?;
+    let answer = client.request(id, &topic, payload, args.timeout).await?;
     if json {
         output::json(&Report {
             from: Text(id),

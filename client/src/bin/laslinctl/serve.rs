@@ -17,8 +17,8 @@ use tokio::task::JoinSet;
 use tokio::time::timeout;
 
 use crate::daemon::Daemon;
-use crate::node::Node;
 use crate::interrupt::Interrupt;
+use crate::node::Node;
 use crate::{exit, input, output, system, values};
 
 /// The memory quota, in bytes, for requests that run or wait. Each reserves at least

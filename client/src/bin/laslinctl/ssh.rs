@@ -45,7 +45,10 @@ pub async fn run(args: Args, daemon: &Daemon) -> Result<()> {
     let mut ssh = Command::new("ssh");
     // The host's key is known by the name that the config lines use, whichever way it is reached.
     ssh.arg(format!("-oHostKeyAlias={host}.{DOMAIN}"))
-        .arg(format!("-oProxyCommand={}", proxy_command(daemon, &id.to_string())?))
+        .arg(format!(
+            "-oProxyCommand={}",
+            proxy_command(daemon, &id.to_string())?
+        ))
         .arg(user.map_or(host.clone(), |user| format!("{user}@{host}")))
         .args(rest);
     Err(ssh.exec()).context("cannot run ssh; install an OpenSSH client")
@@ -61,10 +64,18 @@ fn proxy_command(daemon: &Daemon, host: &str) -> Result<String> {
 
 /// A word that comes through ssh's expansion of `%`, and then the shell, as it is.
 fn quoted(word: OsString) -> Result<String> {
-    let text = word.to_str().filter(|text| !text.contains(char::is_control));
+    let text = word
+        .to_str()
+        .filter(|text| !text.contains(char::is_control));
     let text = text.ok_or_else(|| exit::bad_input(format!("ssh cannot take the path {word:?}")))?;
-    if text.chars().all(|c| c.is_ascii_alphanumeric() || "/-_.:".contains(c)) {
+    if text
+        .chars()
+        .all(|c| c.is_ascii_alphanumeric() || "/-_.:".contains(c))
+    {
         return Ok(text.into());
     }
-    Ok(format!("'{}'", text.replace('\'', r"'\''").replace('%', "%%")))
+    Ok(format!(
+        "'{}'",
+        text.replace('\'', r"'\''").replace('%', "%%")
+    ))
 }

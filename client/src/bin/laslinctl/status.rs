@@ -1,5 +1,6 @@
 //! `status`, `predict` and `leave`: the local node.
 
+use std::net::Ipv6Addr;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -154,11 +155,16 @@ fn summary(status: &Status) -> String {
         rows.push([name.to_owned(), Escaped::line(value).to_string()]);
     };
     match &status.name {
-        Some(name) if status.has_authority => row("name", &format!("{name}, which holds the authority")),
+        Some(name) if status.has_authority => {
+            row("name", &format!("{name}, which holds the authority"))
+        }
         Some(name) => row("name", name),
         None => {}
     }
     row("id", &status.id.to_string());
+    if let Some(ip) = status.ip {
+        row("ip", &ip.to_string());
+    }
     row("state", &state(status));
     match &status.role_reason {
         Some(reason) => row("role", &format!("{}: {reason}", status.role)),
@@ -252,6 +258,7 @@ fn links(status: &Status, names: &Names) -> String {
 struct Report<'a> {
     id: Text<Id>,
     name: Option<&'a str>,
+    ip: Option<Ipv6Addr>,
     has_authority: bool,
     peer_id: &'a str,
     state: Text<State>,
@@ -297,6 +304,7 @@ impl<'a> Report<'a> {
         Self {
             id: Text(status.id),
             name: status.name.as_deref(),
+            ip: status.ip,
             has_authority: status.has_authority,
             peer_id: &status.peer_id,
             state: Text(status.state),

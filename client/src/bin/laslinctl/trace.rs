@@ -36,13 +36,17 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
     if json {
         output::json(&Report {
             path: trace.path.iter().map(Text).collect(),
-            names: Option::from_iter(trace.path.iter().map(|&id| names.get(id))).unwrap_or_default(),
+            names: Option::from_iter(trace.path.iter().map(|&id| names.get(id)))
+                .unwrap_or_default(),
             reached: trace.reached,
         })?;
     } else if trace.reached {
         output::line(describe(&trace.path, &names))?;
     } else {
-        output::line(format_args!("{}, a dead end", describe(&trace.path, &names)))?;
+        output::line(format_args!(
+            "{}, a dead end",
+            describe(&trace.path, &names)
+        ))?;
     }
     require_reached(&trace, id, &names)
 }

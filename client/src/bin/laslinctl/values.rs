@@ -21,7 +21,9 @@ pub fn timeout(text: &str) -> Result<Duration, String> {
 
 /// How long an invite lasts. The daemon knows the longest.
 pub fn lifetime(text: &str) -> Result<Duration, &'static str> {
-    let lifetime = humantime::parse_duration(text).ok().filter(|time| !time.is_zero());
+    let lifetime = humantime::parse_duration(text)
+        .ok()
+        .filter(|time| !time.is_zero());
     lifetime.ok_or("a lifetime is a number above zero and a unit, such as 10m, 24h or 7d")
 }
 

@@ -47,7 +47,10 @@ impl Call {
 
     pub async fn echoes(&mut self) {
         self.1.write("x").await.unwrap();
-        assert_eq!(within("an echo", self.0.read()).await.unwrap().unwrap(), "x");
+        assert_eq!(
+            within("an echo", self.0.read()).await.unwrap().unwrap(),
+            "x"
+        );
     }
 
     /// Waits for a reset. A clean end would be wrong.

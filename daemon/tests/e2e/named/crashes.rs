@@ -61,7 +61,11 @@ async fn join_goes_on_from_every_step() {
         let _ = fs::remove_file(dir.join("roster.bin"));
     }
     let hub = plain(&hub).start().await;
-    fails(hub.client.invite("a", PATIENCE).await, ErrorKind::Refused, "already a member");
+    fails(
+        hub.client.invite("a", PATIENCE).await,
+        ErrorKind::Refused,
+        "already a member",
+    );
     joined(launch).await.delivers_to(&hub).await;
 
     kill_again_and_again(&other).await;
@@ -75,7 +79,8 @@ async fn invite_and_revoke_can_be_repeated_and_hold_once_answered() {
     let member = add(&net, &hub, "a").await;
     member.stop().await;
     for delay in delays() {
-        let calls = async { tokio::join!(hub.client.invite("b", PATIENCE), hub.client.revoke("a")) };
+        let calls =
+            async { tokio::join!(hub.client.invite("b", PATIENCE), hub.client.revoke("a")) };
         let _ = tokio::time::timeout(delay, calls).await;
         hub.kill().await;
         hub = plain(&hub).start().await;

@@ -42,5 +42,8 @@ pub fn fails<T>(outcome: Result<T, Error>, kind: ErrorKind, words: &str) {
     let Err(error) = outcome else {
         panic!("no error, where {words:?} was due");
     };
-    assert!(error.kind() == kind && error.to_string().contains(words), "{error:?}");
+    assert!(
+        error.kind() == kind && error.to_string().contains(words),
+        "{error:?}"
+    );
 }

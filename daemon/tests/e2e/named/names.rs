@@ -15,29 +15,64 @@ async fn names_are_taken_and_shown_and_learning_needs_no_flag() {
     let laptop = joined(launch.set("--join", token(&hub, "laptop").await)).await;
     let seven = add(&net, &hub, "7").await;
     assert_eq!(seven.id.to_string(), "7");
-    assert_eq!(laptop.client.resolve("HUB.laslin.internal").await, Ok(hub.id));
-    fails(laptop.client.resolve("hbu").await, ErrorKind::NoSuchNode, "no such member: hbu; the nearest name is hub");
+    assert_eq!(
+        laptop.client.resolve("HUB.laslin.internal").await,
+        Ok(hub.id)
+    );
+    fails(
+        laptop.client.resolve("hbu").await,
+        ErrorKind::NoSuchNode,
+        "no such member: hbu; the nearest name is hub",
+    );
     laptop.client.id_of("not-invited").await.unwrap();
 
-    laptop.client.send(hub.id, "hi", &crate::harness::patient()).await.unwrap();
+    laptop
+        .client
+        .send(hub.id, "hi", &crate::harness::patient())
+        .await
+        .unwrap();
     assert_eq!(hub.take(1).await[0].from_name(), Some("laptop"));
     let refused = laptop.client.check_forward(hub.id, "web", PATIENCE).await;
-    fails(refused, ErrorKind::Refused, "node hub: it offers no service of that name to node laptop");
+    fails(
+        refused,
+        ErrorKind::Refused,
+        "node hub: it offers no service of that name to node laptop",
+    );
     hub.logged("refused node laptop").await;
     let line = laptop.logged(r#""names""#).await;
     let line: serde_json::Value = serde_json::from_str(&line).unwrap();
-    assert!(line["names"].as_object().unwrap().values().all(|name| name == "hub" || name == "laptop"));
+    assert!(
+        line["names"]
+            .as_object()
+            .unwrap()
+            .values()
+            .all(|name| name == "hub" || name == "laptop")
+    );
 
     // The lowest id is elected.
-    seven.reaches("the planner's role", |status| status.planner).await;
-    hub.reaches("advice", |status| status.prediction_source == "node:auto").await;
+    seven
+        .reaches("the planner's role", |status| status.planner)
+        .await;
+    hub.reaches("advice", |status| status.prediction_source == "node:auto")
+        .await;
 
     seven.stop().await;
     until("the list of members", async || {
         let hosts = laptop.client.members(PATIENCE / 30).await.unwrap();
-        let hosts = Vec::from_iter(hosts.into_iter().map(|host| (host.name.unwrap(), host.role)));
-        let due = [("hub", Some(Role::Member)), ("laptop", Some(Role::Leaf)), ("7", None)];
-        expect(hosts == due.map(|(name, role)| (name.to_owned(), role)), hosts)
+        let hosts = Vec::from_iter(
+            hosts
+                .into_iter()
+                .map(|host| (host.name.unwrap(), host.role)),
+        );
+        let due = [
+            ("hub", Some(Role::Member)),
+            ("laptop", Some(Role::Leaf)),
+            ("7", None),
+        ];
+        expect(
+            hosts == due.map(|(name, role)| (name.to_owned(), role)),
+            hosts,
+        )
     })
     .await;
 }
@@ -49,10 +84,25 @@ async fn outside_a_named_network_six_digits_stand_for_a_derived_id() {
     let (client, id) = (&nodes[0].client, nodes[1].id.to_string());
     // Six decimal digits would be an assigned id.
     let length = 6.max(1 + id.find(char::is_alphabetic).unwrap());
-    assert_eq!(client.resolve(&id[..length].to_uppercase()).await, Ok(nodes[1].id));
-    fails(client.resolve("fffff").await, ErrorKind::Invalid, "such as 42");
-    fails(client.resolve("ffffffffffff").await, ErrorKind::NoSuchNode, "no such member");
-    fails(client.id_of(&id[..31]).await, ErrorKind::Invalid, "such as 42");
+    assert_eq!(
+        client.resolve(&id[..length].to_uppercase()).await,
+        Ok(nodes[1].id)
+    );
+    fails(
+        client.resolve("fffff").await,
+        ErrorKind::Invalid,
+        "such as 42",
+    );
+    fails(
+        client.resolve("ffffffffffff").await,
+        ErrorKind::NoSuchNode,
+        "no such member",
+    );
+    fails(
+        client.id_of(&id[..31]).await,
+        ErrorKind::Invalid,
+        "such as 42",
+    );
 }
 
 #[tokio::test]
@@ -62,14 +112,23 @@ async fn a_damaged_or_later_file_is_named_and_left_as_it_is() {
     add(&net, &hub, "a").await;
     hub.client.expose("ssh", &[]).await.unwrap();
     hub.stop().await;
-    for name in ["network.toml", "authority.toml", "services.toml", "roster.bin", "invites.bin"] {
+    for name in [
+        "network.toml",
+        "authority.toml",
+        "services.toml",
+        "roster.bin",
+        "invites.bin",
+    ] {
         let path = hub.launch.data_dir().join(name);
         let whole = fs::read(&path).unwrap();
         let later = match str::from_utf8(&whole) {
             Ok(text) if name.ends_with("toml") => text.replace("version = 1", "version = 2").into(),
             _ => [&[8, 2], &whole[2..]].concat(),
         };
-        for (bytes, words) in [(later, "later release"), (whole[..whole.len() - 3].into(), "damaged")] {
+        for (bytes, words) in [
+            (later, "later release"),
+            (whole[..whole.len() - 3].into(), "damaged"),
+        ] {
             fs::write(&path, &bytes).unwrap();
             hub.launch.clone().refused(1, &[name, words]).await;
             assert_eq!(fs::read(&path).unwrap(), bytes);
@@ -77,8 +136,16 @@ async fn a_damaged_or_later_file_is_named_and_left_as_it_is() {
         fs::write(&path, whole).unwrap();
     }
     let path = hub.launch.data_dir().join("network.toml");
-    fs::write(&path, fs::read_to_string(&path).unwrap().replace("\"hub\"", "\"a\"")).unwrap();
-    plain(&hub).refused(1, &["certificate is not for its name"]).await;
+    fs::write(
+        &path,
+        fs::read_to_string(&path)
+            .unwrap()
+            .replace("\"hub\"", "\"a\""),
+    )
+    .unwrap();
+    plain(&hub)
+        .refused(1, &["certificate is not for its name"])
+        .await;
 }
 
 #[tokio::test]

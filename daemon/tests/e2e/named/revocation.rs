@@ -9,7 +9,9 @@ use super::*;
 use crate::harness::{Call, Echo};
 
 fn is_linked(status: &Status, to: &Daemon) -> bool {
-    let mut links = (status.neighbors.iter()).chain(&status.shortcuts).chain(&status.leaves);
+    let mut links = (status.neighbors.iter())
+        .chain(&status.shortcuts)
+        .chain(&status.leaves);
     links.any(|link| link.id == to.id)
 }
 
@@ -22,7 +24,9 @@ async fn a_revoked_member_loses_every_link_and_connection_in_a_fleet_of_32() {
         let added = join_all(names.iter().map(|name| add(&net, &fleet[0], name))).await;
         fleet.extend(added);
     }
-    let launch = host(&net).set("--prediction", 7).set("--expose", echo.service());
+    let launch = host(&net)
+        .set("--prediction", 7)
+        .set("--expose", echo.service());
     let villain = joined(launch.set("--join", token(&fleet[0], "villain").await)).await;
     let mut calls = Vec::new();
     for member in fleet.iter().step_by(4) {
@@ -35,7 +39,9 @@ async fn a_revoked_member_loses_every_link_and_connection_in_a_fleet_of_32() {
     join_all(calls.into_iter().map(Call::breaks)).await;
     for member in &fleet {
         member.logged("revoked a certificate of villain").await;
-        member.reaches("the end of the link", |it| !is_linked(it, &villain)).await;
+        member
+            .reaches("the end of the link", |it| !is_linked(it, &villain))
+            .await;
     }
     eprintln!("shut out in {:?}", started.elapsed());
 
@@ -43,14 +49,21 @@ async fn a_revoked_member_loses_every_link_and_connection_in_a_fleet_of_32() {
     assert_eq!(villain.exit().await.code(), Some(1));
     villain.logged("certificate of villain was revoked").await;
     fleet[30].delivers_to(&fleet[1]).await;
-    fails(fleet[5].client.resolve("villain").await, ErrorKind::NoSuchNode, "it was revoked");
+    fails(
+        fleet[5].client.resolve("villain").await,
+        ErrorKind::NoSuchNode,
+        "it was revoked",
+    );
 }
 
 #[tokio::test]
 async fn it_cannot_return_through_a_member_that_was_down_nor_after_a_restart_of_all() {
     let net = Net::small();
     let hub = found(&net, "hub").await;
-    let (away, villain) = (add(&net, &hub, "away").await, add(&net, &hub, "villain").await);
+    let (away, villain) = (
+        add(&net, &hub, "away").await,
+        add(&net, &hub, "villain").await,
+    );
     villain.stop().await;
     away.stop().await;
     hub.client.revoke("villain").await.unwrap();
@@ -64,11 +77,18 @@ async fn it_cannot_return_through_a_member_that_was_down_nor_after_a_restart_of_
     for member in [&away, &hub] {
         let member = plain(member).start().await;
         std::fs::remove_file(&roster).unwrap();
-        plain(&villain).via(&member).refused(1, &["was revoked"]).await;
+        plain(&villain)
+            .via(&member)
+            .refused(1, &["was revoked"])
+            .await;
         assert!(!is_linked(&member.status().await, &villain));
         member.stop().await;
     }
-    villain.launch.clone().refused(1, &["was revoked", "new invite"]).await;
+    villain
+        .launch
+        .clone()
+        .refused(1, &["was revoked", "new invite"])
+        .await;
 }
 
 #[tokio::test]
@@ -80,7 +100,11 @@ async fn the_name_can_be_given_out_again_even_to_a_host_that_missed_the_news() {
     laptop.stop().await;
     assert_eq!(hub.client.revoke("LAPTOP").await, Ok(Revoked::Member));
     assert_eq!(hub.client.revoke("laptop").await, Ok(Revoked::Already));
-    fails(hub.client.revoke("labtop").await, ErrorKind::NoSuchNode, "no such member");
+    fails(
+        hub.client.revoke("labtop").await,
+        ErrorKind::NoSuchNode,
+        "no such member",
+    );
 
     let launch = plain(&laptop).set("--join", token(&hub, "laptop").await);
     let process = launch.spawn();

@@ -22,20 +22,29 @@ impl Stranger {
         let proof = Frame::Proof(self.credentials.proof(Role::Dialer, &connection.key).into());
         write_frame(&mut connection.stream, proof).await.unwrap();
         assert!(matches!(next(&mut connection).await, Frame::Proof(_)));
-        write_frame(&mut connection.stream, Frame::Network(frame.into())).await.unwrap();
+        write_frame(&mut connection.stream, Frame::Network(frame.into()))
+            .await
+            .unwrap();
         connection
     }
 }
 
 async fn next(connection: &mut Connection) -> Frame {
-    within("a frame", read_frame(&mut connection.stream, usize::MAX, |_| ())).await.unwrap()
+    within(
+        "a frame",
+        read_frame(&mut connection.stream, usize::MAX, |_| ()),
+    )
+    .await
+    .unwrap()
 }
 
 /// A stranger that has used an invite for `name`, and its certificate.
 async fn member(hub: &Daemon, name: &str) -> (Stranger, Record) {
     let stranger = Stranger::invited(&token(hub, name).await).await;
     let mut connection = stranger.connect(hub).await;
-    within("a certificate", stranger.credentials.visit(&mut connection)).await.unwrap();
+    within("a certificate", stranger.credentials.visit(&mut connection))
+        .await
+        .unwrap();
     let certificate = stranger.network().certificate().unwrap();
     (stranger, certificate)
 }
@@ -48,14 +57,24 @@ async fn without_an_invite_a_stranger_gets_one_rejection_and_relays_nothing() {
     let application = NetworkFrame::Application(foreign.network().application().unwrap());
     for stranger in [&Stranger::new(None).await, &foreign] {
         let mut connection = stranger.connect(&hub).await;
-        let proof = Frame::Proof(stranger.credentials.proof(Role::Dialer, &connection.key).into());
+        let proof = Frame::Proof(
+            stranger
+                .credentials
+                .proof(Role::Dialer, &connection.key)
+                .into(),
+        );
         for frame in [proof, Frame::Network(application.clone().into())] {
             write_frame(&mut connection.stream, frame).await.unwrap();
         }
-        assert_eq!(until_closed(&mut connection).await, [Frame::Rejection(Reason::InviteNeeded)]);
+        assert_eq!(
+            until_closed(&mut connection).await,
+            [Frame::Rejection(Reason::InviteNeeded)]
+        );
     }
     let mut connection = foreign.connect(&hub).await;
-    write_frame(&mut connection.stream, Frame::Network(application.into())).await.unwrap();
+    write_frame(&mut connection.stream, Frame::Network(application.into()))
+        .await
+        .unwrap();
     assert_eq!(until_closed(&mut connection).await, []);
 }
 
@@ -65,14 +84,24 @@ async fn a_certificate_of_another_authority_key_or_name_opens_nothing() {
     let hub = found(&net, "hub").await;
     let ((liar, own), (_, stolen)) = (member(&hub, "5").await, member(&hub, "6").await);
     let foreign = Authority::generate().record(Kind::Certificate, &own.name, own.key);
-    let renamed = Record { name: stolen.name.clone(), ..own.clone() };
+    let renamed = Record {
+        name: stolen.name.clone(),
+        ..own.clone()
+    };
     let hub_key = {
         let mut connection = liar.says(&hub, NetworkFrame::Credential(own)).await;
-        let Frame::Network(frame) = next(&mut connection).await else { panic!("no certificate") };
-        let NetworkFrame::Credential(certificate) = *frame else { panic!("no certificate") };
+        let Frame::Network(frame) = next(&mut connection).await else {
+            panic!("no certificate")
+        };
+        let NetworkFrame::Credential(certificate) = *frame else {
+            panic!("no certificate")
+        };
         certificate
     };
-    let false_revocation = Record { kind: Kind::Revocation, ..hub_key };
+    let false_revocation = Record {
+        kind: Kind::Revocation,
+        ..hub_key
+    };
     for record in [foreign, renamed, stolen, false_revocation.clone()] {
         let mut connection = liar.says(&hub, NetworkFrame::Credential(record)).await;
         assert_eq!(until_closed(&mut connection).await, []);
@@ -81,7 +110,8 @@ async fn a_certificate_of_another_authority_key_or_name_opens_nothing() {
     hub.logged("its certificate is for another key").await;
 
     until_closed(&mut liar.link(&hub, peer(6, 1)).await).await;
-    hub.logged("it claims an id that its key does not stand for").await;
+    hub.logged("it claims an id that its key does not stand for")
+        .await;
     let mut link = liar.befriend(&hub, peer(5, 1)).await;
     let forged = Frame::Network(NetworkFrame::Records(vec![false_revocation]).into());
     write_frame(&mut link.stream, forged).await.unwrap();
@@ -93,15 +123,27 @@ async fn a_certificate_of_another_authority_key_or_name_opens_nothing() {
 async fn a_void_invite_buys_only_a_trickle_of_verdicts() {
     let net = Net::small();
     let hub = found(&net, "hub").await;
-    let (relay, stranger) = (add(&net, &hub, "relay").await, Stranger::invited(&token(&hub, "a").await).await);
-    let for_another_key = Stranger::invited(&token(&hub, "a").await).await.network().application();
-    let mut connection = stranger.says(&relay, NetworkFrame::Application(for_another_key.unwrap())).await;
+    let (relay, stranger) = (
+        add(&net, &hub, "relay").await,
+        Stranger::invited(&token(&hub, "a").await).await,
+    );
+    let for_another_key = Stranger::invited(&token(&hub, "a").await)
+        .await
+        .network()
+        .application();
+    let mut connection = stranger
+        .says(&relay, NetworkFrame::Application(for_another_key.unwrap()))
+        .await;
     assert_eq!(until_closed(&mut connection).await, []);
 
     let (application, started) = (stranger.network().application().unwrap(), Instant::now());
     let attempts = (0..30).map(async |_| {
-        let mut connection = stranger.says(&relay, NetworkFrame::Application(application.clone())).await;
-        let Frame::Network(frame) = next(&mut connection).await else { panic!("no verdict") };
+        let mut connection = stranger
+            .says(&relay, NetworkFrame::Application(application.clone()))
+            .await;
+        let Frame::Network(frame) = next(&mut connection).await else {
+            panic!("no verdict")
+        };
         match *frame {
             NetworkFrame::Verdict(Verdict::Denial(..)) => 1,
             NetworkFrame::Verdict(Verdict::Delay(Delay::Busy | Delay::Unreachable)) => 0,
@@ -109,7 +151,10 @@ async fn a_void_invite_buys_only_a_trickle_of_verdicts() {
         }
     });
     let relayed: u32 = futures::future::join_all(attempts).await.iter().sum();
-    assert!(relayed > 0 && APPLICATION_GAP * (relayed - 1) <= started.elapsed(), "{relayed}");
+    assert!(
+        relayed > 0 && APPLICATION_GAP * (relayed - 1) <= started.elapsed(),
+        "{relayed}"
+    );
 }
 
 #[tokio::test]
@@ -118,7 +163,8 @@ async fn a_revoked_peer_that_stays_is_shown_why_and_dropped() {
     let hub = found(&net, "hub").await;
     let (villain, certificate) = member(&hub, "5").await;
     let mut connection = villain.befriend(&hub, peer(5, 1)).await;
-    hub.reaches("its neighbor", |status| !status.neighbors.is_empty()).await;
+    hub.reaches("its neighbor", |status| !status.neighbors.is_empty())
+        .await;
     hub.client.revoke("5").await.unwrap();
     let is_revocation = |frame: &Frame| match frame {
         Frame::Network(frame) => match &**frame {
@@ -128,9 +174,16 @@ async fn a_revoked_peer_that_stays_is_shown_why_and_dropped() {
         },
         _ => false,
     };
-    assert!(until_closed(&mut connection).await.iter().any(is_revocation));
+    assert!(
+        until_closed(&mut connection)
+            .await
+            .iter()
+            .any(is_revocation)
+    );
     hub.reaches("no link", |status| status.links == 0).await;
-    let mut again = villain.says(&hub, NetworkFrame::Credential(certificate)).await;
+    let mut again = villain
+        .says(&hub, NetworkFrame::Credential(certificate))
+        .await;
     assert!(matches!(&until_closed(&mut again).await[..], [only] if is_revocation(only)));
 }
 
@@ -148,10 +201,17 @@ async fn a_forwarder_cannot_make_one_member_pass_for_another_at_either_end() {
     };
     let _forwarder = between_as(forwarder, 2, [&victim, &impostor], meddle).await;
 
-    let sent = victim.client.send(stolen, "for your eyes only", &patient()).await;
+    let sent = victim
+        .client
+        .send(stolen, "for your eyes only", &patient())
+        .await;
     crate::named::fails(sent, laslin_client::ErrorKind::Aborted, "does not hold");
     let hasty = patient().timeout(std::time::Duration::from_secs(1));
-    impostor.client.send(victim.id, "trust me", &hasty).await.unwrap_err();
+    impostor
+        .client
+        .send(victim.id, "trust me", &hasty)
+        .await
+        .unwrap_err();
     rejected(&victim, "false_id", 2).await;
     for daemon in [victim, impostor] {
         assert_eq!(daemon.metric("laslin_messages_received_total").await, 0.0);

@@ -50,9 +50,7 @@ pub(super) async fn between_as(
                 .await;
             drop(transport);
         });
-        let is_only_neighbor = |status: &laslin_client::Status| {
-            matches!(&status.neighbors[..], [only] if only.id == Id::assigned(id))
-        };
+        let is_only_neighbor = |status: &laslin_client::Status| matches!(&status.neighbors[..], [only] if only.id == Id::assigned(id));
         daemon.reaches("its new neighbor", is_only_neighbor).await;
     }
     tasks

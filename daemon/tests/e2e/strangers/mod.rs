@@ -7,13 +7,13 @@ mod proofs;
 
 use std::sync::Arc;
 
-use laslin_node::{Entry, Secret};
 use laslin_node::internal::link::framing::{read_frame, write_frame};
 use laslin_node::internal::link::handshake::{Credentials, Role};
 use laslin_node::internal::tls::Tls;
 use laslin_node::internal::transport::{Approach, Connection, Transport};
 use laslin_node::internal::wire::link::{Frame, Hello, Packet};
 use laslin_node::internal::{Identity, Network, Tasks, enter};
+use laslin_node::{Entry, Secret};
 use laslin_overlay::{Height, Id, Message, Peer, View, host};
 
 use crate::harness::{Daemon, expect, until, within};
@@ -33,12 +33,24 @@ impl Stranger {
     async fn invited(token: &str) -> Self {
         let entry = Entry::Join(Box::new(token.parse().unwrap()));
         let entered = enter(None, Some(&entry)).unwrap().unwrap();
-        let (identity, tasks) = (entered.enrollment.identity.clone(), Tasks::new(tracing::Span::none()));
+        let (identity, tasks) = (
+            entered.enrollment.identity.clone(),
+            Tasks::new(tracing::Span::none()),
+        );
         let (network, _) = Network::new(entered.enrollment, entered.roster, None, tasks);
-        Self::start(identity, Some(network.authority().network_key()), Some(network)).await
+        Self::start(
+            identity,
+            Some(network.authority().network_key()),
+            Some(network),
+        )
+        .await
     }
 
-    async fn start(identity: Identity, network_key: Option<Secret>, network: Option<Arc<Network>>) -> Self {
+    async fn start(
+        identity: Identity,
+        network_key: Option<Secret>,
+        network: Option<Arc<Network>>,
+    ) -> Self {
         let (keypair, key) = (identity.keypair(), identity.peer_id());
         let listen = ["/ip4/127.0.0.1/tcp/0", "/ip4/127.0.0.1/udp/0/quic-v1"]
             .map(|text| text.parse().unwrap());
@@ -52,7 +64,11 @@ impl Stranger {
         );
         Self {
             transport: started.await.unwrap().0,
-            credentials: Credentials { key, network_key, network },
+            credentials: Credentials {
+                key,
+                network_key,
+                network,
+            },
         }
     }
 

@@ -91,7 +91,9 @@ impl Credentials {
         let me = hello.peer.clone();
         write_frame(&mut connection.stream, Frame::Hello(hello)).await?;
         let hello = match next_frame(&mut connection.stream).await? {
-            Frame::DialBack(proof) if role == Role::Listener => return Ok(Greeting::DialBack(proof)),
+            Frame::DialBack(proof) if role == Role::Listener => {
+                return Ok(Greeting::DialBack(proof));
+            }
             frame => self.expect_hello(frame)?,
         };
         let peer = &hello.peer;
@@ -197,7 +199,10 @@ impl Credentials {
             }
             Some(_) => (Reason::WrongKey, HandshakeError::WrongKey),
         };
-        let reason = self.network.as_ref().map_or(reason, |_| Reason::InviteNeeded);
+        let reason = self
+            .network
+            .as_ref()
+            .map_or(reason, |_| Reason::InviteNeeded);
         write_frame(&mut connection.stream, Frame::Rejection(reason)).await?;
         hang_up(connection).await;
         Err(error)

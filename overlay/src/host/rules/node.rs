@@ -41,9 +41,11 @@ impl Host {
                 // The host notes this when its own state changes.
                 crate::Action::Note(Note::Joined) => {}
                 crate::Action::Note(note) => {
-    if let Note::IdDisputed(rival) = &note { self.record_dispute(rival.run); }
-    self.note_overlay(note);
-}
+                    if let Note::IdDisputed(rival) = &note {
+                        self.record_dispute(rival.run);
+                    }
+                    self.note_overlay(note);
+                }
                 crate::Action::Stop(stop) => match self.stepping_down {
                     Some(reason) if stop == Stop::Left && !self.leaving => self.become_leaf(reason),
                     _ => self.stop(stop),

@@ -133,7 +133,11 @@ impl Host {
         let others = (self.uplinks.list.iter()).filter(|uplink| !is_bootstrap(uplink.link));
         let mut anchors = self.uplinks.anchors().into_iter().flatten();
         let anchor = anchors.find(|anchor| !self.uplinks.has(anchor.id));
-        others.map(|uplink| &uplink.peer).chain(anchor).cloned().collect()
+        others
+            .map(|uplink| &uplink.peer)
+            .chain(anchor)
+            .cloned()
+            .collect()
     }
 
     /// Has the node leave, after which the host is a leaf.

@@ -13,8 +13,8 @@ use crate::host::state::Host;
 use crate::host::tables::links::Usage;
 use crate::host::tables::reachability::{Obstacle, Round};
 use crate::limits::{
-    DISPUTE_WAIT, HINT_LIFE, MAX_DIAL_BACK_PEERS, MAX_OBSTACLES, OBSTACLE_CHECK_GAP, OBSTACLE_WAIT, RELINK_LAGS,
-    REPAIR_LAGS, STEP_DOWN_ROUND, STEP_DOWN_ROUNDS,
+    DISPUTE_WAIT, HINT_LIFE, MAX_DIAL_BACK_PEERS, MAX_OBSTACLES, OBSTACLE_CHECK_GAP, OBSTACLE_WAIT,
+    RELINK_LAGS, REPAIR_LAGS, STEP_DOWN_ROUND, STEP_DOWN_ROUNDS,
 };
 
 impl Host {

@@ -88,6 +88,7 @@ impl Member {
                 link: LinkId(leaf),
                 sent: member.host.hello(),
                 received: Hello {
+                    room: None,
                     peer: peer(leaf, 1),
                     contacts: Vec::new(),
                     role: Some(Role::Leaf),

@@ -77,7 +77,8 @@ pub async fn run(args: Args, daemon: &Daemon, json: bool) -> Result<()> {
         output::json(&report)?;
     } else {
         output::line(format_args!(
-            "forwarding {address} to {name} on node {} until Ctrl-C", args.target.node
+            "forwarding {address} to {name} on node {} until Ctrl-C",
+            args.target.node
         ))?;
     }
     port::run(listener, daemon.endpoint()?, target, interrupt).await

@@ -21,7 +21,10 @@ pub fn render(graph: &Graph) -> String {
     lines.push(graph.summary());
     lines.extend(gaps::notes(graph));
     if !graph.path.is_empty() {
-        lines.push(format!("path {}", trace::describe(&graph.path, &graph.names)));
+        lines.push(format!(
+            "path {}",
+            trace::describe(&graph.path, &graph.names)
+        ));
     }
     lines.join("\n")
 }
