@@ -17,6 +17,10 @@ x-confined: &confined
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
+x-tun: &tun
+  file: deploy/testbed.yml
+  service: "${TESTBED_TUN:-off}"
+
 x-container: &container
   <<: *confined
   image: ${TESTBED_IMAGE:-laslin-testbed}
@@ -27,6 +31,7 @@ x-container: &container
 
 x-node: &node
   <<: *container
+  extends: *tun
   # The bootstrap service builds the image for all.
   pull_policy: never
   depends_on: [bootstrap]
@@ -41,6 +46,7 @@ x-equipment: &equipment
 
 x-behind-nat: &behind-nat
   <<: *confined
+  extends: *tun
   profiles: [nat]
   image: ${TESTBED_IMAGE:-laslin-testbed}
   pull_policy: never
@@ -51,6 +57,7 @@ x-behind-nat: &behind-nat
 services:
   bootstrap:
     <<: *container
+    extends: *tun
     build:
       context: .
       dockerfile: deploy/Dockerfile

@@ -24,6 +24,8 @@ doc=$share/doc/laslin
 install -D --strip -t "$root/usr/bin" "$bin/laslind" "$bin/laslinctl"
 install -D -m 644 -t "$root/lib/systemd/system" "$top/deploy/laslind.service"
 install -D -m 644 -t "$root/etc/laslin" "$top/deploy/laslind.toml"
+install -D -m 644 -t "$share/laslin" "$top/deploy/tun.conf"
+install -D -m 644 -t "$share/polkit-1/rules.d" "$top/deploy/laslin.rules"
 install -D -t "$root/DEBIAN" "$top"/deploy/debian/{postinst,prerm,postrm}
 echo /etc/laslin/laslind.toml >"$root/DEBIAN/conffiles"
 
@@ -71,7 +73,8 @@ Priority: optional
 Description: peer-to-peer overlay that shapes itself to its traffic
  laslind joins hosts into an encrypted overlay network, and brings the ones that
  talk most close together. laslinctl sends messages and requests through it,
- carries TCP services over it, and shows its shape.
+ carries TCP services over it, and shows its shape. A network device or a proxy
+ lets any other program use it.
 EOF
 (cd "$root" && find lib usr -type f -print0 | sort -z | xargs -0 md5sum >DEBIAN/md5sums)
 

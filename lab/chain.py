@@ -36,9 +36,10 @@ class Chain:
         self.line = Line(self.server_host if route.bad_hop == "last" else self.client_host)
         self._service = Service(self.server_host)
 
-    def start(self, *server_flags: object, seconds: int = 30) -> None:
+    def start(self, *server_flags: object, seconds: int = 30, tun: bool = False) -> None:
         """Starts the daemons, and gives each of them `seconds` to join."""
-        transport, flags = self.route.transport, ("--shortcuts", 0)
+        transport = self.route.transport
+        flags = ("--shortcuts", 0, *(("--tun", "--tun-allow", "*") if tun else ()))
         server_flags += (f"--expose=test=127.0.0.1:{self._service.port}", f"--allow=test={CLIENT}")
         if self.route.bad_hop == "only":
             first = self.server = Daemon(self.server_host, SERVER, *flags, *server_flags, transport=transport)
@@ -68,6 +69,10 @@ class Chain:
     def forwarded(self) -> Connection:
         """Opens a connection from the client to the server through the overlay."""
         return self._service.connect(self.client_host, self._forward)
+
+    def through_device(self) -> Connection:
+        """Opens a connection from the client to the server's address in the overlay."""
+        return self._service.connect(self.client_host, (self.server.ip(), self._service.port))
 
     def serve_requests(self) -> None:
         """Has the server answer each request with its own content, and waits until it does."""

@@ -32,9 +32,8 @@ class Service:
     """A listening port on every address of a host."""
 
     def __init__(self, host: Host) -> None:
-        family = socket.AF_INET6 if host.address6 else socket.AF_INET
         with host.inside():
-            self._listener = socket.create_server(("", 0), family=family, dualstack_ipv6=bool(host.address6))
+            self._listener = socket.create_server(("", 0), family=socket.AF_INET6, dualstack_ipv6=True)
         host.lab.cleanup.callback(self._listener.close)
         self.port: int = self._listener.getsockname()[1]
 

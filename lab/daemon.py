@@ -71,6 +71,12 @@ class Daemon:
     def neighbors(self) -> set[int]:
         return {int(neighbor["id"]) for neighbor in self.json("status")["neighbors"]}
 
+    def ip(self) -> str:
+        return str(self.json("status")["ip"])
+
+    def log(self) -> str:
+        return self._log.read_text(errors="replace")
+
     def role(self) -> str:
         return str(self.json("status")["role"])
 

@@ -7,9 +7,10 @@ source "$(dirname "${BASH_SOURCE[0]}")/testnet.bash"
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 
 ((EUID == 0)) || fail "the laboratory needs root, to make network namespaces"
-install_packages iproute2 mount nftables procps util-linux
+install_packages bind9-dnsutils curl iproute2 iputils-ping libiperf0 mount nftables procps util-linux
 unpack_sshd
-export PATH=$tools/sshd/usr/sbin:$PATH
+unpack iperf3
+export PATH=$tools/openssh-server/usr/sbin:$tools/iperf3/usr/bin:$PATH
 environment lab pytest==9.2.0 pytest-xdist==3.9.0
 
 # The tests mostly wait for a slow line, so many more run at once than there are cores.

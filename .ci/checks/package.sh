@@ -9,15 +9,12 @@ source "$(dirname "${BASH_SOURCE[0]}")/pair.bash"
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 
 install_packages curl dpkg-dev jq man-db procps systemd
-promtool=$tools/prometheus/usr/bin/promtool
-if [[ ! -x $promtool ]]; then
-    # Unpacked, because installing it would start a service. After Debian 12 it has its own package.
-    ((EUID != 0)) || apt-get update -qq
-    holder=prometheus
-    ! apt-cache show promtool 2>/dev/null | grep -x 'Package: promtool' >/dev/null || holder=promtool
-    (cd "$work" && apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$holder")
-    dpkg-deb --extract "$work/$holder"_*.deb "$tools/prometheus"
-fi
+# After Debian 12, promtool has its own package.
+((EUID != 0)) || apt-get update -qq
+holder=prometheus
+! apt-cache show promtool 2>/dev/null | grep -x 'Package: promtool' >/dev/null || holder=promtool
+unpack "$holder"
+promtool=$tools/$holder/usr/bin/promtool
 
 package=$(LASLIN_BIN_DIR=$bin deploy/package.sh "$work/out")
 root=$work/root
@@ -34,6 +31,10 @@ systemd-analyze security --offline=true --threshold=20 "$work/laslind.service" |
 expect "the unit gives up on a daemon that keeps failing, and waits for a slow leave" \
     "StartLimitIntervalSec StartLimitBurst TimeoutStopSec" \
     "$(grep -oE '^(StartLimit\w+|TimeoutStopSec)' "$work/laslind.service" | xargs)"
+
+install -D -m 644 -t "$work/laslind.service.d" "$root/usr/share/laslin/tun.conf"
+expect "systemd-analyze verify, with tun.conf" "" \
+    "$(MANPATH=$root/usr/share/man systemd-analyze verify "$work/laslind.service" 2>&1 | grep laslind)"
 
 # The script runs twice, on accounts of its own in which the group is already there.
 mkdir "$work/etc"

@@ -26,7 +26,7 @@ start_ssh_server() {
     local dir=$work/ssh uid=$EUID gid unprivileged=()
     gid=$(id -g)
     mkdir "$dir"
-    cp -r "$tools/sshd/usr" "$dir"
+    cp -r "$tools/openssh-server/usr" "$dir"
     ssh-keygen -q -t ed25519 -N '' -f "$dir/host"
     ssh-keygen -q -t ed25519 -N '' -f "$work/user"
     cp "$work/user.pub" "$dir/authorized"

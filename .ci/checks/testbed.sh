@@ -9,7 +9,7 @@ cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 # Several times the silence that ends a link, so that each side has stopped expecting the other.
 readonly SPLIT_SECONDS=12
 
-install_packages iproute2 jq nftables
+install_packages iproute2 iputils-ping jq nftables
 docker info >/dev/null || fail "Docker is not running"
 compose=(docker compose)
 docker compose version &>/dev/null || compose=(docker-compose)
@@ -275,6 +275,16 @@ check_learning() {
         "$(docker inspect --format '{{.State.ExitCode}}' "${container[@]}" | sort -u)"
 }
 
+check_device() {
+    local address
+    TESTBED_TUN=on compose up -d --no-build bootstrap node2
+    address=$("${compose[@]}" exec -T bootstrap laslinctl status --wait 30s --json | jq -r .ip)
+    compose exec -T node2 laslinctl status --wait 30s
+    nsenter --net --target "$(docker inspect --format '{{.State.Pid}}' "$("${compose[@]}" ps -q node2)")" \
+        ping -q -c 1 -W 20 "$address" >/dev/null || fail "with TESTBED_TUN=on, node 2 cannot ping $address"
+    echo "ok: with TESTBED_TUN=on, a ping crosses the overlay"
+}
+
 # The image's user is not root, so it cannot write to /etc.
 check_foreign_directory() {
     local code=0 refusal
@@ -293,3 +303,4 @@ check_partition
 check_new_address
 check_nat
 check_learning
+check_device

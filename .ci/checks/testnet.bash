@@ -51,13 +51,17 @@ install_packages() {
     DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null
 }
 
-# unpack_sshd: installs ssh, and puts its server in $tools/sshd, since installing that would start a service.
+# unpack PACKAGE: puts its files in $tools/PACKAGE, since installing it would start a service.
+unpack() {
+    [[ ! -d $tools/$1/usr ]] || return 0
+    ((EUID != 0)) || apt-get update -qq
+    (cd "$work" && apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$1")
+    dpkg-deb --extract "$work/$1"_*.deb "$tools/$1"
+}
+
 unpack_sshd() {
     install_packages libwrap0 openssh-client
-    [[ ! -x $tools/sshd/usr/sbin/sshd ]] || return 0
-    ((EUID != 0)) || apt-get update -qq
-    (cd "$work" && apt-get download -qq -o APT::Sandbox::User="$(id -un)" openssh-server)
-    dpkg-deb --extract "$work"/openssh-server_*.deb "$tools/sshd"
+    unpack openssh-server
 }
 
 # environment NAME REQUIREMENT...: makes a Python environment in $tools/NAME, unless it is there.

@@ -8,27 +8,10 @@ from pathlib import Path
 
 from lab.daemon import BINARIES
 from lab.ssh import SshServer
+from lab.terminal import Terminal
 from lab.waiting import until
 
 TOP = Path(__file__).parent.parent.parent
-
-
-class Terminal:
-    """A user's shell on a host, with the programs on its path and a home of its own."""
-
-    def __init__(self, host, *wrapper, path=BINARIES):
-        self.host = host
-        self._shell = (*wrapper, "env", "-i", f"HOME={host.directory}", f"PATH={path}:{os.environ['PATH']}", "sh", "-c")
-
-    def start(self, line):
-        with (self.host.directory / "laslind.log").open("ab") as log:
-            return self.host.spawn(*self._shell, f"exec {line}", stderr=log)
-
-    def attempt(self, line):
-        return self.host.attempt(*self._shell, line)
-
-    def run(self, line, stdin=b""):
-        return self.host.run(*self._shell, line, stdin=stdin).decode()
 
 
 def test_the_readme_leads_to_ssh_and_scp_by_name(lab):

@@ -21,6 +21,7 @@ mod named;
 mod predictions;
 mod private;
 mod process;
+mod proxy;
 mod restarts;
 mod services;
 mod shortcuts;
