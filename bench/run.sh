@@ -1,7 +1,7 @@
 #!/bin/bash
-# Builds LASLiN in release, fetches Yggdrasil, and runs the benchmark with the given options.
+# Builds LASLiN in release, fetches the other overlays, and runs the benchmark with the given options.
 #
-# LASLIN_BIN_DIR names a directory with ready laslind and laslinctl binaries. Nothing is built if it
+# LASLIN_BIN_DIR names a directory with a ready laslind. Nothing is built if it
 # also holds laslin-bench.
 set -euo pipefail
 
@@ -9,21 +9,29 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 target=$(realpath -m "${CARGO_TARGET_DIR:-$root/target}")
 binaries=${LASLIN_BIN_DIR:-$target/release}
 bench=$binaries/laslin-bench
-yggdrasil=$target/bench/yggdrasil
+peers=$target/bench/peers
 
 build() {
     (cd "$root" && cargo build --release --locked --workspace --target-dir "$target" "$@")
 }
 
-# Unpacks the package instead of installing it, so that no service starts.
-fetch_yggdrasil() (
-    command -v apt-get >/dev/null && mkdir "$scratch/deb" && cd "$scratch/deb" || exit
-    download() { apt-get -qq -o APT::Sandbox::User=root download yggdrasil; }
-    download || { apt-get -qq update && download; } || exit
-    dpkg-deb --extract yggdrasil_*.deb files &&
-        dpkg-deb --field yggdrasil_*.deb Version >files/version &&
-        mkdir -p "$(dirname "$yggdrasil")" &&
-        mv -T files "$yggdrasil"
+# Takes the newest packages of this Debian and its backports, with package lists of its own. They are
+# unpacked instead of installed, so that no service starts.
+fetch_peers() (
+    command -v apt-get >/dev/null && cd "$scratch" && mkdir -p lists/partial peers || exit
+    # shellcheck source=/dev/null
+    release=$(. /etc/os-release && echo "$VERSION_CODENAME")
+    keyring=/usr/share/keyrings/debian-archive-keyring.gpg
+    printf "deb [signed-by=$keyring] http://deb.debian.org/debian %s main\n" "$release"{,-backports} >sources.list
+    apt=(apt-get -qq -o APT::Sandbox::User=root -o Dir::Etc::SourceList="$PWD/sources.list"
+        -o Dir::Etc::SourceParts=/dev/null -o Dir::State::Lists="$PWD/lists" -o Dir::Cache="$PWD")
+    "${apt[@]}" update || exit
+    for package in yggdrasil wireguard-go nebula wireguard-tools; do
+        "${apt[@]}" -t "$release-backports" download "$package" && dpkg-deb --extract "$package"_*.deb files || exit
+        [[ $package == *-tools ]] || echo "$package $(dpkg-deb --field "$package"_*.deb Version)" >>peers/versions
+    done
+    cp files/usr/sbin/yggdrasil files/usr/bin/{wireguard-go,wg,nebula,nebula-cert} peers &&
+        mkdir -p "$(dirname "$peers")" && mv -T peers "$peers"
 )
 
 if [[ -z ${LASLIN_BIN_DIR:-} ]]; then
@@ -36,13 +44,11 @@ fi
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
-if ((EUID == 0)) && [[ -z ${YGGDRASIL_BIN:-} ]]; then
-    if [[ -e $yggdrasil/version ]] || fetch_yggdrasil >&2; then
-        YGGDRASIL_BIN=$(find "$yggdrasil/usr" -type f -name yggdrasil -executable -print -quit)
-        YGGDRASIL_VERSION=$(<"$yggdrasil/version")
-        export YGGDRASIL_BIN YGGDRASIL_VERSION
+if ((EUID == 0)) && [[ -z ${PEERS_DIR:-} ]]; then
+    if [[ -e $peers/versions ]] || fetch_peers >&2; then
+        export PEERS_DIR=$peers
     else
-        echo "cannot fetch Debian's yggdrasil package; YGGDRASIL_BIN names a binary of your own" >&2
+        echo "cannot fetch the other overlays from Debian; PEERS_DIR names a directory with your own" >&2
     fi
 fi
 

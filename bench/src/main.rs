@@ -12,7 +12,6 @@ mod outage;
 mod process;
 mod report;
 mod schedule;
-mod stranger;
 
 use std::process::ExitCode;
 
@@ -33,8 +32,6 @@ fn run(mut options: Options) -> Result<ExitCode> {
         None => return schedule::run(options),
         Some(Role::Tether { parent, command }) => process::tether(parent, &command),
         Some(Role::TcpRelay { listen, next }) => chain::tcp::relay(listen, next),
-        Some(Role::Libp2pRelay { listen, next }) => chain::libp2p::relay(listen, next),
-        Some(Role::Kademlia { idle, bootstrap }) => stranger::kademlia_node::run(idle, bootstrap),
     }?;
     Ok(ExitCode::SUCCESS)
 }

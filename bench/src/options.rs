@@ -6,9 +6,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Parser, Subcommand, ValueEnum, value_parser};
-use libp2p::Multiaddr;
 
-/// Measures LASLiN beside Yggdrasil, a libp2p relay and a plain TCP relay, across three hops.
+/// Measures LASLiN beside Yggdrasil, wireguard-go, Nebula and plain TCP, across one hop and three.
 ///
 /// The tables go to standard output as Markdown, and progress to standard error. The exit code is 1
 /// if a measurement failed or a byte went missing.
@@ -22,6 +21,10 @@ pub struct Options {
     /// What to measure, separated by commas [default: all]
     #[arg(short, long, value_delimiter = ',', value_name = "NAMES")]
     measure: Vec<Measurement>,
+
+    /// Only the chains of 1 hop, or of 3 [default: both]
+    #[arg(long, value_name = "N", value_parser = hops)]
+    hops: Option<usize>,
 
     /// Runs of each measurement, up to 100 [default: 5]
     #[arg(short, long, value_name = "N", value_parser = value_parser!(u32).range(1..=100))]
@@ -47,13 +50,9 @@ pub struct Options {
     #[arg(long, env = "LASLIN_BIN_DIR", value_name = "DIR")]
     pub bin_dir: Option<PathBuf>,
 
-    /// The yggdrasil binary
-    #[arg(long, env = "YGGDRASIL_BIN", value_name = "FILE")]
-    pub yggdrasil: Option<PathBuf>,
-
-    /// Its version for the report, since Debian's build does not know its own
-    #[arg(long, env = "YGGDRASIL_VERSION", value_name = "TEXT")]
-    pub yggdrasil_version: Option<String>,
+    /// A directory with yggdrasil, wireguard-go, wg, nebula and nebula-cert, and their `versions`
+    #[arg(long, env = "PEERS_DIR", value_name = "DIR")]
+    pub peers: Option<PathBuf>,
 
     #[command(subcommand)]
     pub role: Option<Role>,
@@ -61,9 +60,15 @@ pub struct Options {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
 pub enum Contender {
+    /// LASLiN through --forward, and through the API for messages
     Laslin,
+    /// LASLiN through --tun
+    Device,
+    /// LASLiN through the library
+    Library,
     Yggdrasil,
-    Libp2p,
+    Wireguard,
+    Nebula,
     Tcp,
 }
 
@@ -71,7 +76,7 @@ pub enum Contender {
 pub enum Measurement {
     /// Memory and CPU with no traffic, once, over 20 times the length
     Idle,
-    /// 64-byte messages a second, and the forwarders' CPU
+    /// 64-byte messages a second
     Messages,
     /// Throughput of one connection, and the forwarders' CPU
     Bulk,
@@ -83,14 +88,14 @@ pub enum Measurement {
     Delay,
     /// Throughput with 1% loss
     Loss,
-    /// Throughput with shortcuts on
-    Shortcuts,
+    /// Throughput over a QUIC link, which is what a punch makes
+    Punched,
+    /// CPU and memory with 1 flow and 100, and with 10 links and 200
+    Scale,
     /// The outage when a forwarder is killed
     Kill,
     /// The outage when a forwarder is frozen
     Freeze,
-    /// The first message to a stranger, once for each of 32 pairs among 64 nodes
-    Stranger,
 }
 
 /// What the benchmark starts copies of itself for.
@@ -104,22 +109,16 @@ pub enum Role {
     },
     #[command(hide = true)]
     TcpRelay { listen: IpAddr, next: SocketAddr },
-    #[command(hide = true)]
-    Libp2pRelay {
-        listen: IpAddr,
-        next: Option<Multiaddr>,
-    },
-    #[command(hide = true)]
-    Kademlia {
-        #[arg(value_parser = humantime::parse_duration)]
-        idle: Duration,
-        bootstrap: Option<Multiaddr>,
-    },
 }
 
 impl Options {
     pub fn runs(&self, contender: Contender) -> bool {
         self.contenders.is_empty() || self.contenders.contains(&contender)
+    }
+
+    /// Whether chains of that many hops take part.
+    pub fn spans(&self, hops: usize) -> bool {
+        self.hops.is_none_or(|only| only == hops)
     }
 
     pub fn measures(&self, measurement: Measurement) -> bool {
@@ -134,28 +133,19 @@ impl Options {
         let millis = if self.quick { 100 } else { 1500 };
         self.length.unwrap_or(Duration::from_millis(millis))
     }
-
-    /// The nodes among which a stranger is sought.
-    pub fn crowd(&self) -> usize {
-        if self.quick { 12 } else { 64 }
-    }
 }
 
 impl Contender {
-    pub const ALL: [Self; 4] = [Self::Laslin, Self::Yggdrasil, Self::Libp2p, Self::Tcp];
-
     pub fn name(self) -> &'static str {
         match self {
-            Self::Laslin => "LASLiN",
+            Self::Laslin => "LASLiN, forward",
+            Self::Device => "LASLiN, device",
+            Self::Library => "LASLiN, library",
             Self::Yggdrasil => "Yggdrasil",
-            Self::Libp2p => "libp2p",
+            Self::Wireguard => "wireguard-go",
+            Self::Nebula => "Nebula",
             Self::Tcp => "plain TCP",
         }
-    }
-
-    /// Whether it is a separate program. The others are part of this one, which inflates their memory.
-    pub fn is_daemon(self) -> bool {
-        matches!(self, Self::Laslin | Self::Yggdrasil)
     }
 }
 
@@ -165,4 +155,9 @@ fn length(text: &str) -> Result<Duration, &'static str> {
     length
         .filter(|length| allowed.contains(length))
         .ok_or("a length is from 50ms to 2m, written with its unit")
+}
+
+fn hops(text: &str) -> Result<usize, &'static str> {
+    let hops = text.parse().ok().filter(|hops| [1, 3].contains(hops));
+    hops.ok_or("a chain has 1 hop or 3")
 }

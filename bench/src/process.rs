@@ -2,9 +2,8 @@
 
 use std::ffi::OsString;
 use std::fs::{self, File};
-use std::io::Write;
 use std::os::unix::process::CommandExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{env, thread};
@@ -28,6 +27,7 @@ pub struct Process {
     output: NamedTempFile,
     /// How much of the output [`Process::expect`] has consumed.
     seen: usize,
+    leftover: Option<PathBuf>,
 }
 
 impl Process {
@@ -44,13 +44,14 @@ impl Process {
                 command.env_remove(key);
             }
         }
-        command.stdin(Stdio::piped());
+        command.stdin(Stdio::null());
         command.stdout(log.try_clone()?).stderr(log);
         Ok(Self {
             name,
             child: host.within(|| Ok(command.spawn()?))?,
             output,
             seen: 0,
+            leftover: None,
         })
     }
 
@@ -67,10 +68,9 @@ impl Process {
         Ok(kill(self.id(), signal)?)
     }
 
-    /// Writes a line to its standard input.
-    pub fn tell(&mut self, line: &str) -> Result<()> {
-        let input = self.child.stdin.as_mut().context("no standard input")?;
-        Ok(input.write_all(format!("{line}\n").as_bytes())?)
+    /// Names a file that it would have removed, had it not been killed.
+    pub fn remove_afterwards(&mut self, file: PathBuf) {
+        self.leftover = Some(file);
     }
 
     /// Waits for the next line of output that holds `marker`, and returns what follows it there.
@@ -133,6 +133,7 @@ impl Drop for Process {
         // These fail only when it has already ended.
         let _ = self.child.kill();
         let _ = self.child.wait();
+        let _ = self.leftover.as_ref().map(fs::remove_file);
     }
 }
 

@@ -4,20 +4,21 @@ use std::env;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::thread::sleep;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
+use clap::ValueEnum;
 use nix::sys::signal::Signal;
 
-use crate::chain::laslin::{Laslin, Shortcuts};
-use crate::chain::yggdrasil::Yggdrasil;
-use crate::chain::{Chain, libp2p, tcp};
+use crate::chain::daemon::Link;
+use crate::chain::laslin::{Front, Laslin};
+use crate::chain::library::Library;
+use crate::chain::{Chain, nebula, tcp, wireguard, yggdrasil};
 use crate::measure::{self, cpu_seconds};
-use crate::network::{self, Network, Wire};
+use crate::network::{self, Host, Network, Wire};
 use crate::options::{Contender, Measurement, Options};
-use crate::process::Process;
-use crate::report::{Metric, Report, setting};
-use crate::{outage, stranger};
+use crate::outage;
+use crate::report::{Metric, Report, Scale, setting};
 
 type Chains = Vec<(Contender, Box<dyn Chain>)>;
 
@@ -25,26 +26,25 @@ struct Bench {
     options: Options,
     bin_dir: PathBuf,
     isolated: bool,
-    /// The program, if Yggdrasil takes part.
-    yggdrasil: Option<PathBuf>,
     report: Report,
 }
 
 pub fn run(options: Options) -> Result<ExitCode> {
-    use Measurement::{Bulk, Delay, Idle, Loaded, Loss, Messages, RoundTrip};
+    use Measurement::{Bulk, Delay, Idle, Loaded, Loss, Messages, Punched, RoundTrip};
     let mut bench = Bench::new(options)?;
     let setting = setting::describe(&bench.options, &bench.bin_dir, bench.isolated);
-    bench.stage(Wire::Clean, &[Idle, Messages, Bulk, RoundTrip, Loaded])?;
+    bench.stage(1, Wire::Clean, &[Idle, Bulk, RoundTrip, Messages])?;
+    bench.stage(1, Wire::Clean, &[Punched])?;
+    bench.stage(3, Wire::Clean, &[Bulk, RoundTrip, Messages, Loaded])?;
     if bench.isolated {
-        bench.stage(Wire::Delayed, &[Delay])?;
-        bench.stage(Wire::Lossy, &[Loss])?;
+        bench.stage(3, Wire::Delayed, &[Delay])?;
+        bench.stage(3, Wire::Lossy, &[Loss])?;
     }
-    if bench.options.runs(Contender::Laslin) {
-        bench.stage(Wire::Clean, &[Measurement::Shortcuts])?;
+    if bench.options.runs(Contender::Laslin) && bench.options.spans(3) {
+        bench.scales()?;
         bench.outages(Measurement::Kill, Signal::SIGKILL, Metric::Killed)?;
         bench.outages(Measurement::Freeze, Signal::SIGSTOP, Metric::Frozen)?;
     }
-    bench.strangers()?;
     print!("{}{setting}", bench.report);
     Ok(ExitCode::from(u8::from(bench.report.has_failures())))
 }
@@ -53,25 +53,20 @@ impl Bench {
     fn new(options: Options) -> Result<Self> {
         let own_dir = env::current_exe()?.with_file_name("");
         let bin_dir = options.bin_dir.clone().unwrap_or(own_dir);
-        for program in ["laslind", "laslinctl"].map(|name| bin_dir.join(name)) {
-            ensure!(
-                program.is_file() || !options.runs(Contender::Laslin),
-                "{} is missing; build it, or name its directory in LASLIN_BIN_DIR",
-                program.display()
-            );
-        }
+        let program = bin_dir.join("laslind");
+        ensure!(
+            program.is_file(),
+            "{} is missing; build it, or name its directory in LASLIN_BIN_DIR",
+            program.display()
+        );
         let isolated = !options.loopback && network::can_isolate();
-        let wanted = options.runs(Contender::Yggdrasil);
         let mut report = Report::default();
         if !isolated {
-            report.note(
-                "Skipped Yggdrasil, delay and loss: they need network namespaces, and so root.",
-            );
-        } else if wanted && options.yggdrasil.is_none() {
-            report.note("Skipped Yggdrasil: YGGDRASIL_BIN names no program.");
+            report.note("Skipped devices, delay and loss: they need namespaces, and so root.");
+        } else if options.peers.is_none() {
+            report.note("Skipped the other overlays: PEERS_DIR names no directory.");
         }
         Ok(Self {
-            yggdrasil: options.yggdrasil.clone().filter(|_| isolated && wanted),
             options,
             bin_dir,
             isolated,
@@ -88,18 +83,14 @@ impl Bench {
     }
 
     /// Starts every contender's chain on one network, and repeats the measurements on them.
-    fn stage(&mut self, wire: Wire, measurements: &[Measurement]) -> Result<()> {
+    fn stage(&mut self, hops: usize, wire: Wire, measurements: &[Measurement]) -> Result<()> {
         let mut measurements = measurements.to_vec();
         measurements.retain(|measurement| self.options.measures(*measurement));
-        if measurements.is_empty() {
+        if measurements.is_empty() || !self.options.spans(hops) {
             return Ok(());
         }
         let network = self.network(wire)?;
-        let shortcuts = match measurements[..] {
-            [Measurement::Shortcuts] => Shortcuts::On,
-            _ => Shortcuts::Off,
-        };
-        let mut chains = self.start_chains(&network, shortcuts);
+        let mut chains = self.start_chains(&network.hosts[..=hops], measurements[0]);
         if measurements[0] == Measurement::Idle {
             measurements.remove(0);
             self.idle(&chains)?;
@@ -107,18 +98,10 @@ impl Bench {
         for _ in 0..self.options.repeats() {
             for &measurement in &measurements {
                 // Drop a chain that has failed, since its last flow may still be using the CPU.
-                chains
-                    .retain(|(contender, chain)| self.take_turn(measurement, *contender, &**chain));
+                chains.retain(|(who, chain)| self.take_turn(measurement, hops, *who, &**chain));
             }
             let turn = chains.len().min(1);
             chains.rotate_left(turn);
-        }
-        let is_load = |measurement| !matches!(measurement, &Measurement::RoundTrip);
-        if shortcuts == Shortcuts::Off && measurements.iter().any(is_load) {
-            for (contender, forwarder) in daemons(&chains) {
-                let peak = forwarder.peak_resident_bytes()?;
-                self.report.raise(Metric::PeakMemory, contender, peak);
-            }
         }
         let overruns = network.overruns()?;
         if overruns > 0 {
@@ -129,28 +112,43 @@ impl Bench {
         Ok(())
     }
 
-    fn start_chains(&mut self, network: &Network, shortcuts: Shortcuts) -> Chains {
-        fn boxed(chain: impl Chain + 'static) -> Box<dyn Chain> {
-            Box::new(chain)
-        }
+    /// Returns nothing if the contender has no such chain.
+    fn start_chain(
+        &self,
+        contender: Contender,
+        hosts: &[Host],
+        first: Measurement,
+    ) -> Result<Option<Box<dyn Chain>>> {
+        let link = match first {
+            Measurement::Punched => Link::Quic,
+            _ => Link::Tcp,
+        };
+        let laslin = |front| Laslin::start(hosts, &self.bin_dir, front, link);
+        let peers = self.options.peers.as_ref().filter(|_| self.isolated);
+        let direct = hosts.len() == 2;
+        Ok(Some(match (contender, peers) {
+            (Contender::Laslin, _) => Box::new(laslin(Front::Forward)?),
+            (Contender::Device, _) if self.isolated => Box::new(laslin(Front::Device)?),
+            _ if link == Link::Quic => return Ok(None),
+            (Contender::Library, _) => Box::new(Library::start(hosts, &self.bin_dir)?),
+            (Contender::Tcp, _) => Box::new(tcp::Relays::start(hosts)?),
+            (Contender::Yggdrasil, Some(peers)) => Box::new(yggdrasil::start(hosts, peers)?),
+            (Contender::Wireguard, Some(peers)) if direct => {
+                Box::new(wireguard::start(hosts, peers)?)
+            }
+            (Contender::Nebula, Some(peers)) if direct => Box::new(nebula::start(hosts, peers)?),
+            _ => return Ok(None),
+        }))
+    }
+
+    fn start_chains(&mut self, hosts: &[Host], first: Measurement) -> Chains {
         let mut chains = Chains::new();
-        for contender in Contender::ALL {
-            let chain = match (contender, &self.yggdrasil) {
-                _ if !self.options.runs(contender) => continue,
-                (Contender::Laslin, _) => {
-                    Laslin::start(network, &self.bin_dir, shortcuts).map(boxed)
+        for &contender in Contender::value_variants() {
+            if self.options.runs(contender) {
+                match self.start_chain(contender, hosts, first) {
+                    Ok(chain) => chains.extend(chain.map(|chain| (contender, chain))),
+                    Err(error) => self.report.fail(contender, &error.context("starting")),
                 }
-                _ if shortcuts == Shortcuts::On => continue,
-                (Contender::Yggdrasil, None) => continue,
-                (Contender::Yggdrasil, Some(program)) => {
-                    Yggdrasil::start(network, program).map(boxed)
-                }
-                (Contender::Libp2p, _) => libp2p::Relays::start(network).map(boxed),
-                (Contender::Tcp, _) => tcp::Relays::start(network).map(boxed),
-            };
-            match chain {
-                Ok(chain) => chains.push((contender, chain)),
-                Err(error) => self.report.fail(contender, &error.context("starting")),
             }
         }
         if self.options.pids {
@@ -166,16 +164,17 @@ impl Bench {
     fn take_turn(
         &mut self,
         measurement: Measurement,
+        hops: usize,
         contender: Contender,
         chain: &dyn Chain,
     ) -> bool {
-        match measure::run(measurement, chain, self.options.length()) {
+        match measure::run(measurement, chain, hops, self.options.length()) {
             Ok(run) => {
                 self.report.add(contender, &run.samples);
                 let shares = run.usage.iter();
                 let shares = shares.map(|(name, share)| format!("{name}: {:.0}%", share * 100.0));
                 if !run.usage.is_empty() {
-                    eprintln!("{:10} {}", "", shares.collect::<Vec<_>>().join(", "));
+                    eprintln!("{:15} {}", "", shares.collect::<Vec<_>>().join(", "));
                 }
                 true
             }
@@ -190,9 +189,12 @@ impl Bench {
         }
     }
 
-    /// Watches the forwarders of all chains at once, before any has carried a load.
+    /// Watches the nodes of all chains at once, before any has carried a load.
     fn idle(&mut self, chains: &Chains) -> Result<()> {
-        let (contenders, processes): (Vec<_>, Vec<_>) = daemons(chains).unzip();
+        let nodes = chains.iter().flat_map(|(contender, chain)| {
+            chain.processes().into_iter().map(|node| (*contender, node))
+        });
+        let (contenders, processes): (Vec<_>, Vec<_>) = nodes.unzip();
         if processes.is_empty() {
             return Ok(());
         }
@@ -222,48 +224,38 @@ impl Bench {
             .cycle()
             .take(self.options.repeats() as usize)
         {
-            let outage = Laslin::start(&network, &self.bin_dir, Shortcuts::Off)
+            let outage = Laslin::start(&network.hosts, &self.bin_dir, Front::Forward, Link::Tcp)
                 .and_then(|chain| outage::measure(&chain, victim, signal));
             let samples = outage.map(|outage| vec![(metric, outage.as_secs_f64())]);
-            self.record(measurement, Contender::Laslin, samples);
+            self.record(measurement, samples);
         }
         Ok(())
     }
 
-    fn strangers(&mut self) -> Result<()> {
-        if !self.options.measures(Measurement::Stranger) {
+    fn scales(&mut self) -> Result<()> {
+        use Scale::{Flows, Links};
+        if !self.options.measures(Measurement::Scale) {
             return Ok(());
         }
-        let network = self.network(Wire::Clean)?;
-        let (host, crowd) = (&network.hosts[0], self.options.crowd());
-        if self.options.runs(Contender::Laslin) {
-            let samples = stranger::laslin(host, &self.bin_dir, crowd);
-            self.record(Measurement::Stranger, Contender::Laslin, samples);
-        }
-        if self.options.runs(Contender::Libp2p) {
-            // Ten seconds is libp2p's default.
-            let idle = Duration::from_secs(if self.options.quick { 1 } else { 10 });
-            let samples = stranger::kademlia(host, crowd, idle);
-            self.record(Measurement::Stranger, Contender::Libp2p, samples);
+        let hosts = &self.network(Wire::Clean)?.hosts;
+        let most = if self.options.quick { 20 } else { 200 };
+        for scale in [Flows(1), Flows(most / 2), Links(10), Links(most)] {
+            let mut chain = Laslin::start(hosts, &self.bin_dir, Front::Forward, Link::Tcp)?;
+            if let Links(links) = scale {
+                chain = chain.with_links(links, &hosts[0])?;
+            }
+            for _ in 0..self.options.repeats() {
+                let samples = measure::at_scale(&chain, scale, self.options.length());
+                self.record(Measurement::Scale, samples);
+            }
         }
         Ok(())
     }
 
-    fn record(
-        &mut self,
-        measurement: Measurement,
-        contender: Contender,
-        samples: Result<Vec<(Metric, f64)>>,
-    ) {
+    fn record(&mut self, measurement: Measurement, samples: Result<Vec<(Metric, f64)>>) {
         match samples.with_context(|| format!("{measurement:?}")) {
-            Ok(samples) => self.report.add(contender, &samples),
-            Err(error) => self.report.fail(contender, &error),
+            Ok(samples) => self.report.add(Contender::Laslin, &samples),
+            Err(error) => self.report.fail(Contender::Laslin, &error),
         }
     }
-}
-
-/// The forwarders that are whole daemons, whose memory is worth reporting.
-fn daemons(chains: &Chains) -> impl Iterator<Item = (Contender, &Process)> {
-    let chains = chains.iter().filter(|(contender, _)| contender.is_daemon());
-    chains.flat_map(|(contender, chain)| chain.forwarders().map(|process| (*contender, process)))
 }

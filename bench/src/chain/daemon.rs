@@ -1,6 +1,5 @@
 //! One `laslind`, and a client of its API.
 
-use std::net::IpAddr;
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -11,6 +10,29 @@ use tokio::runtime::Runtime;
 use crate::load::runtime;
 use crate::network::Host;
 use crate::process::{Process, wait_until};
+
+/// What daemons are linked by. A punched link is a QUIC link.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Link {
+    Tcp,
+    Quic,
+}
+
+/// The id of the node at `index` of a chain. The gaps leave room for leaves.
+pub fn id(index: usize) -> u64 {
+    1000 * (index as u64 + 1)
+}
+
+/// With ids and heights that both rise, each node hides the next from the one before.
+pub fn place(index: usize, bootstrap: Option<&str>) -> Vec<String> {
+    let mut flags = vec![
+        format!("--id={}", id(index)),
+        format!("--prediction={}", index + 1),
+        "--shortcuts=0".into(),
+    ];
+    flags.extend(bootstrap.map(|address| format!("--bootstrap={address}")));
+    flags
+}
 
 pub struct Daemon {
     pub process: Process,
@@ -26,15 +48,19 @@ pub struct Daemon {
 impl Daemon {
     /// Returns once it has joined.
     pub fn start(
-        name: String,
+        index: usize,
         host: &Host,
-        listen: IpAddr,
+        link: Link,
         bin_dir: &Path,
         mut flags: Vec<String>,
     ) -> Result<Self> {
         let data_dir = TempDir::new()?;
         flags.push(format!("--data-dir={}", data_dir.path().display()));
-        flags.push(format!("--listen=/ip4/{listen}/tcp/0"));
+        flags.push(match link {
+            Link::Tcp => format!("--listen=/ip4/{}/tcp/0", host.ip),
+            Link::Quic => format!("--listen=/ip4/{}/udp/0/quic-v1", host.ip),
+        });
+        let name = format!("laslind {}", index + 1);
         let mut process = Process::start(name, host, &bin_dir.join("laslind"), &flags)?;
         let (runtime, endpoint) = (runtime()?, Endpoint::data_dir(&data_dir));
         let (client, status) = wait_until(&format!("{} to join", process.name), || {

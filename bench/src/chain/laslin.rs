@@ -1,128 +1,120 @@
-//! Four daemons as users meet them: through the API for messages, and `laslinctl forward` for bulk.
+//! A chain of daemons, which applications enter by a forwarded port or by the device.
 
 use std::net::{IpAddr, Ipv4Addr};
 use std::path::Path;
-use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use futures::channel::oneshot;
 use laslin_client::{Client, Endpoint, Id, SendOptions, Subscription};
-use serde_json::Value;
+use laslin_node::{Node, RoleSetting};
 
 use super::Chain;
-use super::daemon::Daemon;
+use super::daemon::{Daemon, Link, id, place};
+use super::embedded::Embedded;
 use crate::load::{Echo, Flow, Gauge, Pipe, pattern, runtime};
-use crate::network::Network;
+use crate::network::Host;
 use crate::process::{Process, TIMEOUT, wait_until};
 
-const SINK: Id = Id::assigned(4);
 const LOCALHOST: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Shortcuts {
-    Off,
-    /// As by default. The chain is ready once its traffic has earned a direct link.
-    On,
+pub enum Front {
+    /// `--forward` and `--expose`, and the API for messages.
+    Forward,
+    /// `--tun`.
+    Device,
 }
 
 pub struct Laslin {
     pub daemons: Vec<Daemon>,
-    forward: Process,
+    front: Front,
     pipe: Pipe,
-    path: Vec<Id>,
+    leaves: Option<(Vec<Node>, Embedded)>,
 }
 
 impl Laslin {
-    /// With ids and heights that both rise from 1 to 4, each node hides the next from the one before.
-    pub fn start(network: &Network, bin_dir: &Path, shortcuts: Shortcuts) -> Result<Self> {
-        let [source, .., sink] = &network.hosts;
-        let exit = Pipe::listen(sink, LOCALHOST)?;
+    pub fn start(hosts: &[Host], bin_dir: &Path, front: Front, link: Link) -> Result<Self> {
+        let last = hosts.len() - 1;
+        let exit = Pipe::listen(&hosts[last], LOCALHOST)?;
+        let entry = Pipe::listen(&hosts[0], LOCALHOST)?.local_addr()?;
         let mut daemons: Vec<Daemon> = Vec::new();
-        for (number, host) in (1..).zip(&network.hosts) {
-            let mut flags = vec![format!("--id={number}"), format!("--prediction={number}")];
-            flags.extend(
-                daemons
-                    .last()
-                    .map(|last| format!("--bootstrap={}", last.address)),
-            );
-            if shortcuts == Shortcuts::Off {
-                flags.push("--shortcuts=0".into());
+        for (index, host) in hosts.iter().enumerate() {
+            let mut flags = place(index, daemons.last().map(|it| it.address.as_str()));
+            match front {
+                _ if ![0, last].contains(&index) => {}
+                Front::Device => flags.extend(["--tun".into(), "--tun-allow=*".into()]),
+                Front::Forward if index == 0 => {
+                    flags.push(format!("--forward={entry}={}/sink", id(last)));
+                }
+                Front::Forward => flags.extend([
+                    format!("--expose=sink={}", exit.local_addr()?),
+                    format!("--allow=sink={}", id(0)),
+                ]),
             }
-            if Id::assigned(number) == SINK {
-                flags.push(format!("--expose=sink={}", exit.local_addr()?));
-                flags.push("--allow=sink=1".into());
-            }
-            let name = format!("laslind {number}");
-            daemons.push(Daemon::start(name, host, host.ip, bin_dir, flags)?);
+            daemons.push(Daemon::start(index, host, link, bin_dir, flags)?);
         }
-        let mut args =
-            Vec::from(["forward", "0", "4", "sink", "--no-check", "--json"].map(String::from));
-        args.push(format!(
-            "--data-dir={}",
-            daemons[0].data_dir.path().display()
-        ));
-        let laslinctl = bin_dir.join("laslinctl");
-        let mut forward = Process::start("laslinctl".into(), source, &laslinctl, &args)?;
-        let report: Value = serde_json::from_str(&forward.expect("")?)
-            .with_context(|| format!("laslinctl forward failed:\n{}", forward.last_words()))?;
-        let entry = report["listen"].as_str().context("no address to forward")?;
-        let path: &[u64] = match shortcuts {
-            Shortcuts::Off => &[1, 2, 3, 4],
-            Shortcuts::On => &[1, 4],
+        let pipe = match front {
+            Front::Forward => Pipe {
+                source: hosts[0].clone(),
+                entry,
+                exit,
+            },
+            Front::Device => {
+                let ip = daemons[last].status()?.ip.context("no address")?;
+                Pipe::to_address(hosts, ip.into())?
+            }
         };
         let chain = Self {
             daemons,
-            forward,
-            pipe: Pipe {
-                source: source.clone(),
-                entry: entry.parse()?,
-                exit,
-            },
-            path: path.iter().copied().map(Id::assigned).collect(),
+            front,
+            pipe,
+            leaves: None,
         };
-        let flow = (shortcuts == Shortcuts::On).then(|| chain.bulk());
-        let flow = flow.transpose()?;
-        wait_until(&format!("the path {path:?}"), || {
-            Ok(chain.check_path().ok())
-        })?;
-        flow.map_or(Ok(()), Flow::finish)?;
+        wait_until("the chain to form", || Ok(chain.check_path().ok()))?;
         Ok(chain)
+    }
+
+    /// Hangs idle leaves from both forwarders, until each has `links` links. They run on `host`.
+    pub fn with_links(mut self, links: u64, host: &Host) -> Result<Self> {
+        let embedded = Embedded::on(host)?;
+        let leaf = Node::builder()
+            .role(RoleSetting::Leaf)
+            .bootstrap([self.daemons[1].address.parse()?]);
+        let start = |number| embedded.start(leaf.clone().id(id(1) + number));
+        let leaves = (1..=links - 2).map(start).collect::<Result<_>>()?;
+        self.leaves = Some((leaves, embedded));
+        Ok(self)
     }
 
     /// The nodes that a packet visits from the first to the last.
     pub fn trace(&self) -> Result<Vec<Id>> {
-        let Daemon {
-            runtime, client, ..
-        } = &self.daemons[0];
-        let trace = client.trace(SINK, Duration::from_secs(5));
-        Ok(runtime.block_on(trace)?.path)
+        let source = &self.daemons[0];
+        let trace = source.client.trace(self.sink().id, Duration::from_secs(5));
+        Ok(source.runtime.block_on(trace)?.path)
     }
 
-    fn ends(&self) -> (Endpoint, Endpoint) {
-        (self.daemons[0].endpoint(), self.daemons[3].endpoint())
+    fn sink(&self) -> &Daemon {
+        &self.daemons[self.daemons.len() - 1]
     }
 }
 
 impl Chain for Laslin {
     fn processes(&self) -> Vec<&Process> {
-        let daemons = self.daemons.iter().map(|daemon| &daemon.process);
-        daemons.chain([&self.forward]).collect()
+        self.daemons.iter().map(|daemon| &daemon.process).collect()
     }
 
-    fn forwarders(&self) -> [&Process; 2] {
-        [&self.daemons[1].process, &self.daemons[2].process]
-    }
-
-    fn messages(&self) -> Result<Flow> {
-        let (source, sink) = self.ends();
-        let topic = fresh_topic();
+    fn messages(&self) -> Result<Option<Flow>> {
+        if self.front == Front::Device {
+            return self.pipe.messages().map(Some);
+        }
+        let (source, sink) = (self.daemons[0].endpoint(), self.sink().endpoint());
+        let (topic, to) = (fresh_topic(), self.sink().id);
         let options = SendOptions::new().topic(&topic).timeout(TIMEOUT);
         let subscription = Subscription::new().topic(topic);
-        Ok(Flow::start(
-            move |gauge| runtime()?.block_on(send(&source, &options, gauge)),
+        Ok(Some(Flow::start(
+            move |gauge| runtime()?.block_on(send(&source, to, &options, gauge)),
             move |gauge| runtime()?.block_on(receive(&sink, &subscription, gauge)),
-        ))
+        )))
     }
 
     fn bulk(&self) -> Result<Flow> {
@@ -130,45 +122,13 @@ impl Chain for Laslin {
     }
 
     fn echo(&self) -> Result<Echo> {
-        let (source, sink) = self.ends();
-        let topic = fresh_topic();
-        let far = runtime()?;
-        let mut server =
-            far.block_on(async { Client::connect(&sink).await?.serve(&topic).await })?;
-        let (keep_serving, dropped) = oneshot::channel::<()>();
-        thread::spawn(move || {
-            let serve = async {
-                // A failure here fails the request.
-                while let Ok(request) = server.next().await {
-                    let payload = request.payload().clone();
-                    let _ = request.answer(payload).await;
-                }
-            };
-            far.block_on(async {
-                tokio::select! { () = serve => {}, _ = dropped => {} }
-            });
-        });
-        let near = runtime()?;
-        let client = near.block_on(Client::connect(&source))?;
-        Ok(Box::new(move |number| {
-            let _ = &keep_serving;
-            let request = client.request(SINK, &topic, pattern::message(number), TIMEOUT);
-            pattern::check_message(number, &near.block_on(request)?.payload)
-        }))
-    }
-
-    fn ping(&self) -> Result<Option<Echo>> {
-        let near = runtime()?;
-        let client = near.block_on(Client::connect(&self.ends().0))?;
-        Ok(Some(Box::new(move |_| {
-            near.block_on(client.ping(SINK, TIMEOUT))?;
-            Ok(())
-        })))
+        self.pipe.echo()
     }
 
     fn check_path(&self) -> Result<()> {
         let path = self.trace()?;
-        ensure!(path == self.path, "traffic takes the path {path:?}");
+        let whole = path.iter().eq(self.daemons.iter().map(|daemon| &daemon.id));
+        ensure!(whole, "traffic takes the path {path:?}");
         Ok(())
     }
 }
@@ -179,8 +139,8 @@ fn fresh_topic() -> String {
 }
 
 /// An empty message ends the flow.
-async fn send(source: &Endpoint, options: &SendOptions, gauge: &Gauge) -> Result<u64> {
-    let mut sender = Client::connect(source).await?.sender(SINK, options)?;
+async fn send(source: &Endpoint, to: Id, options: &SendOptions, gauge: &Gauge) -> Result<u64> {
+    let mut sender = Client::connect(source).await?.sender(to, options)?;
     let mut sent = 0;
     while sent % 1024 != 0 || !gauge.stopping() {
         sender.send(pattern::message(sent)).await?;

@@ -1,10 +1,13 @@
-//! The contenders, each as a chain of four nodes with three hops between its ends.
+//! The contenders, each as a chain of nodes with the load at its two ends.
 
-pub mod calls;
 pub mod daemon;
+mod embedded;
 pub mod laslin;
-pub mod libp2p;
+pub mod library;
+pub mod nebula;
 pub mod tcp;
+mod tunnel;
+pub mod wireguard;
 pub mod yggdrasil;
 
 use anyhow::Result;
@@ -15,26 +18,19 @@ use crate::process::Process;
 pub trait Chain {
     fn processes(&self) -> Vec<&Process>;
 
-    /// Nodes 2 and 3.
-    fn forwarders(&self) -> [&Process; 2];
+    /// The nodes between the two ends.
+    fn forwarders(&self) -> Vec<&Process> {
+        let all = self.processes();
+        all[1..all.len() - 1].to_vec()
+    }
 
     /// Small messages, each acknowledged.
-    fn messages(&self) -> Result<Flow>;
-
-    /// Small messages with an IP packet each, where the contender carries those.
-    fn packets(&self) -> Result<Option<Flow>> {
-        Ok(None)
-    }
+    fn messages(&self) -> Result<Option<Flow>>;
 
     fn bulk(&self) -> Result<Flow>;
 
     /// A round trip from an application to an application.
     fn echo(&self) -> Result<Echo>;
-
-    /// A round trip that the far daemon answers itself, where the contender has one.
-    fn ping(&self) -> Result<Option<Echo>> {
-        Ok(None)
-    }
 
     /// Fails if traffic takes another path than it should, where the contender has a choice.
     fn check_path(&self) -> Result<()> {

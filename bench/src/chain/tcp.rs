@@ -1,4 +1,4 @@
-//! The ceiling: two relays that copy bytes between sockets, with no encryption and no routing.
+//! The ceiling: relays that copy bytes between sockets, with no encryption, routing or daemon at the ends.
 
 use std::io::{self, Read, Write};
 use std::net::{IpAddr, Shutdown, SocketAddr, TcpListener, TcpStream};
@@ -9,32 +9,28 @@ use anyhow::Result;
 use super::Chain;
 use crate::load::pattern::CHUNK;
 use crate::load::{Echo, Flow, Pipe};
-use crate::network::{Host, Network};
+use crate::network::Host;
 use crate::process::Process;
 
 pub struct Relays {
-    relays: [Process; 2],
+    relays: Vec<Process>,
     pipe: Pipe,
 }
 
 impl Relays {
-    pub fn start(network: &Network) -> Result<Self> {
-        let [source, second, third, sink] = &network.hosts;
-        let exit = Pipe::listen(sink, sink.ip)?;
-        let (third, next) = start_relay(3, third, exit.local_addr()?)?;
-        let (second, entry) = start_relay(2, second, next)?;
-        Ok(Self {
-            relays: [second, third],
-            pipe: Pipe {
-                source: source.clone(),
-                entry,
-                exit,
-            },
-        })
+    pub fn start(hosts: &[Host]) -> Result<Self> {
+        let sink = &hosts[hosts.len() - 1];
+        let (mut pipe, mut relays) = (Pipe::to_address(hosts, sink.ip)?, Vec::new());
+        for index in (1..hosts.len() - 1).rev() {
+            let (relay, entry) = start_relay(index + 1, &hosts[index], pipe.entry)?;
+            relays.insert(0, relay);
+            pipe.entry = entry;
+        }
+        Ok(Self { relays, pipe })
     }
 }
 
-fn start_relay(number: u8, host: &Host, next: SocketAddr) -> Result<(Process, SocketAddr)> {
+fn start_relay(number: usize, host: &Host, next: SocketAddr) -> Result<(Process, SocketAddr)> {
     let args = ["tcp-relay".into(), host.ip.to_string(), next.to_string()];
     let mut relay = Process::role(format!("relay {number}"), host, &args)?;
     let address = relay.expect("listening on ")?.parse()?;
@@ -46,12 +42,12 @@ impl Chain for Relays {
         self.relays.iter().collect()
     }
 
-    fn forwarders(&self) -> [&Process; 2] {
-        self.relays.each_ref()
+    fn forwarders(&self) -> Vec<&Process> {
+        self.processes()
     }
 
-    fn messages(&self) -> Result<Flow> {
-        self.pipe.messages()
+    fn messages(&self) -> Result<Option<Flow>> {
+        self.pipe.messages().map(Some)
     }
 
     fn bulk(&self) -> Result<Flow> {

@@ -10,8 +10,8 @@ use anyhow::{Context, Result, bail, ensure};
 
 use crate::process::{TIMEOUT, wait_until};
 
-/// Sends the small message with the given number to the far end, and returns once it is back.
-pub type Echo = Box<dyn FnMut(u64) -> Result<()>>;
+/// Sends the small message with the given number to the far end, and returns how long it took to come back.
+pub type Echo = Box<dyn FnMut(u64) -> Result<Duration>>;
 
 /// What the two ends share with whoever watches them. It counts messages, or bytes of a bulk flow.
 #[derive(Default)]
@@ -29,13 +29,6 @@ impl Gauge {
     pub fn stopping(&self) -> bool {
         self.stopping.load(Ordering::Relaxed)
     }
-
-    /// Blocks until the flow is stopped, for an end that has nothing else to do.
-    pub fn wait_for_stop(&self) {
-        while !self.stopping() {
-            thread::sleep(Duration::from_millis(50));
-        }
-    }
 }
 
 pub struct Flow {
@@ -47,8 +40,8 @@ pub struct Flow {
 impl Flow {
     /// `send` returns how much it sent, and `receive` returns at the end of the flow.
     pub fn start(
-        send: impl FnOnce(&Gauge) -> Result<u64> + Send + 'static,
-        receive: impl FnOnce(&Gauge) -> Result<()> + Send + 'static,
+        send: impl FnOnce(&Arc<Gauge>) -> Result<u64> + Send + 'static,
+        receive: impl FnOnce(&Arc<Gauge>) -> Result<()> + Send + 'static,
     ) -> Self {
         let gauge = Arc::new(Gauge::default());
         let (report, ends) = sync_channel(2);
@@ -79,9 +72,13 @@ impl Flow {
         })
     }
 
+    pub fn stop(&self) {
+        self.gauge.stopping.store(true, Ordering::Relaxed);
+    }
+
     /// Stops the sender, and fails unless everything that it sent arrives.
     pub fn finish(self) -> Result<()> {
-        self.gauge.stopping.store(true, Ordering::Relaxed);
+        self.stop();
         let end = || self.ends.recv_timeout(TIMEOUT).context("the flow hangs")?;
         let sent = end()? + end()?;
         let arrived = self.gauge.arrived.load(Ordering::Relaxed);
@@ -92,7 +89,7 @@ impl Flow {
 
 impl Drop for Flow {
     fn drop(&mut self) {
-        self.gauge.stopping.store(true, Ordering::Relaxed);
+        self.stop();
     }
 }
 
@@ -101,7 +98,7 @@ mod tests {
     use super::*;
 
     fn flow(sent: u64, arrived: u64) -> Flow {
-        let receive = move |gauge: &Gauge| {
+        let receive = move |gauge: &Arc<Gauge>| {
             gauge.set_arrived(arrived);
             Ok(())
         };

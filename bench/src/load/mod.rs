@@ -1,6 +1,5 @@
 //! The traffic, and the check that all of it arrives.
 
-pub mod datagram;
 mod flow;
 pub mod pattern;
 mod pipe;

@@ -3,6 +3,7 @@
 use std::io::{Read, Write};
 use std::net::{IpAddr, Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::thread;
+use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use bytes::Bytes;
@@ -15,7 +16,7 @@ use super::flow::{Echo, Flow, Gauge};
 use super::pattern::{self, CHUNK, SMALL};
 use super::runtime::runtime;
 use crate::network::Host;
-use crate::process::TIMEOUT;
+use crate::process::{TIMEOUT, wait_until};
 
 /// A message with the length before it.
 const FRAME: usize = 4 + SMALL;
@@ -30,6 +31,20 @@ pub struct Pipe {
 }
 
 impl Pipe {
+    /// Connections that go straight to an address of the last host.
+    pub fn to_address(hosts: &[Host], ip: IpAddr) -> Result<Self> {
+        // The kernel refuses a new IPv6 address for a moment.
+        let listen = || Ok(Self::listen(&hosts[hosts.len() - 1], ip).ok());
+        let exit = wait_until(&format!("{ip} to be usable"), listen)?;
+        let pipe = Self {
+            source: hosts[0].clone(),
+            entry: exit.local_addr()?,
+            exit,
+        };
+        wait_until(&format!("a route to {ip}"), || Ok(pipe.open().ok()))?;
+        Ok(pipe)
+    }
+
     /// Makes a listener to serve as an exit.
     pub fn listen(host: &Host, ip: IpAddr) -> Result<TcpListener> {
         let listener = host.within(|| Ok(TcpListener::bind((ip, 0))?))?;
@@ -75,9 +90,11 @@ impl Pipe {
             while far.read_exact(&mut buffer).is_ok() && far.write_all(&buffer).is_ok() {}
         });
         Ok(Box::new(move |number| {
+            let start = Instant::now();
             near.write_all(pattern::message(number))?;
             near.read_exact(&mut buffer)?;
-            pattern::check_message(number, &buffer)
+            let elapsed = start.elapsed();
+            pattern::check_message(number, &buffer).map(|()| elapsed)
         }))
     }
 }

@@ -15,7 +15,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::time::Duration;
 use std::{array, fs, io};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use line::{Impairment, Line};
 use namespace::Namespace;
@@ -48,6 +48,12 @@ impl Host {
             Some(namespace) => namespace.within(work),
             None => work(),
         }
+    }
+
+    /// Runs `ip` commands, one a line.
+    pub fn ip(&self, commands: &str) -> Result<()> {
+        let namespace = self.namespace.as_ref();
+        namespace.context("not in a namespace")?.ip(commands)
     }
 }
 

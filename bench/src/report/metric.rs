@@ -2,61 +2,66 @@
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Metric {
-    Messages,
-    Packets,
-    Bulk,
-    BulkCpu,
-    MessageCpu,
-    PacketCpu,
-    RoundTrip,
-    Ping,
-    LoadedMedian,
-    LoadedTail,
+    Bulk { hops: usize },
+    Punched,
     Delayed,
     Lossy,
-    Shortcut,
+    RoundTrip { hops: usize },
+    LoadedMedian,
+    LoadedTail,
+    Messages { hops: usize },
+    BulkCpu,
+    IdleMemory,
+    IdleCpu,
     Killed,
     Frozen,
-    IdleMemory,
-    PeakMemory,
-    IdleCpu,
-    Stranger,
-    Dial,
-    RestingConnections,
-    BusyConnections,
+    ScaledCpu(Scale),
+    ScaledMemory(Scale),
+}
+
+/// How much a chain holds at once.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Scale {
+    Flows(u64),
+    /// Of each forwarder.
+    Links(u64),
 }
 
 impl Metric {
     /// Its label, its unit, and how many of that unit make one of a sample's.
     fn row(self) -> (&'static str, &'static str, f64) {
         match self {
-            Self::Messages => ("64-byte messages, each acknowledged", "1,000/s", 1e-3),
-            Self::Packets => ("64-byte messages, a UDP packet each", "1,000/s", 1e-3),
-            Self::Bulk => ("Bulk throughput", "MB/s", 1e-6),
+            Self::Bulk { .. } => ("Bulk", "MB/s", 1e-6),
+            Self::Punched => ("Bulk over a QUIC link, 1 hop", "MB/s", 1e-6),
+            Self::Delayed => ("Bulk with 50 ms of delay", "MB/s", 1e-6),
+            Self::Lossy => ("Bulk with 1% loss", "MB/s", 1e-6),
+            Self::RoundTrip { .. } => ("Round trip", "ms", 1e3),
+            Self::LoadedMedian => ("Round trip beside bulk", "ms", 1e3),
+            Self::LoadedTail => ("The same, 99th percentile", "ms", 1e3),
+            Self::Messages { .. } => ("64-byte messages, each acknowledged", "1,000/s", 1e-3),
             Self::BulkCpu => ("A forwarder's CPU for each GB", "s", 1e9),
-            Self::MessageCpu => ("A forwarder's CPU for each small message", "µs", 1e6),
-            Self::PacketCpu => ("A forwarder's CPU for each UDP packet", "µs", 1e6),
-            Self::RoundTrip => ("Median round trip", "ms", 1e3),
-            Self::Ping => ("Median round trip to the far daemon", "ms", 1e3),
-            Self::LoadedMedian => ("Median round trip beside a bulk flow", "ms", 1e3),
-            Self::LoadedTail => ("99th-percentile round trip beside a bulk flow", "ms", 1e3),
-            Self::Delayed => ("Bulk throughput with 50 ms of delay", "MB/s", 1e-6),
-            Self::Lossy => ("Bulk throughput with 1% loss", "MB/s", 1e-6),
-            Self::Shortcut => ("Bulk throughput with shortcuts on", "MB/s", 1e-6),
+            Self::IdleMemory => ("Resident memory, idle", "MB", 1e-6),
+            Self::IdleCpu => ("CPU, idle", "% of a core", 100.0),
             Self::Killed => ("Outage when a forwarder is killed", "s", 1.0),
             Self::Frozen => ("Outage when a forwarder is frozen", "s", 1.0),
-            Self::IdleMemory => ("Resident memory, idle", "MB", 1e-6),
-            Self::PeakMemory => ("A forwarder's peak memory under load", "MB", 1e-6),
-            Self::IdleCpu => ("An idle daemon's CPU", "% of a core", 100.0),
-            Self::Stranger => ("First message to a stranger", "ms", 1e3),
-            Self::Dial => ("First message to a known address", "ms", 1e3),
-            Self::RestingConnections => ("Connections at rest", "per node", 1.0),
-            Self::BusyConnections => ("Connections after the first messages", "per node", 1.0),
+            Self::ScaledCpu(_) => ("All nodes' CPU for each GB", "s", 1e9),
+            Self::ScaledMemory(_) => ("The greatest memory of any node", "MB", 1e-6),
         }
     }
 
-    pub fn label(self) -> &'static str {
-        self.row().0
+    pub fn label(self) -> String {
+        let (count, noun) = match self {
+            Self::Bulk { hops } | Self::RoundTrip { hops } | Self::Messages { hops } => {
+                (hops as u64, "hop")
+            }
+            Self::ScaledCpu(scale) | Self::ScaledMemory(scale) => match scale {
+                Scale::Flows(flows) => (flows, "flow"),
+                Scale::Links(links) => (links, "link"),
+            },
+            _ => return self.row().0.into(),
+        };
+        let plural = if count == 1 { "" } else { "s" };
+        format!("{}, {count} {noun}{plural}", self.row().0)
     }
 
     pub fn unit(self) -> &'static str {

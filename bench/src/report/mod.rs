@@ -6,7 +6,7 @@ pub mod setting;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-pub use metric::Metric;
+pub use metric::{Metric, Scale};
 
 use crate::options::Contender;
 
@@ -26,21 +26,12 @@ impl Report {
         }
         for (metric, samples) in batch {
             let (name, value) = (contender.name(), metric.show(quantile(&samples, 0.5)));
-            eprintln!("{name:10} {} ({}): {value}", metric.label(), metric.unit());
+            eprintln!("{name:15} {} ({}): {value}", metric.label(), metric.unit());
             self.samples
                 .entry((metric, contender))
                 .or_default()
                 .extend(samples);
         }
-    }
-
-    /// Records a sample of a metric that keeps only its maximum.
-    pub fn raise(&mut self, metric: Metric, contender: Contender, sample: f64) {
-        let greatest = &mut self
-            .samples
-            .entry((metric, contender))
-            .or_insert(vec![sample])[0];
-        *greatest = greatest.max(sample);
     }
 
     /// Adds a note under the table.
@@ -124,13 +115,13 @@ mod tests {
         let mut report = Report::default();
         report.add(
             Laslin,
-            &[100e6, 300e6, 900e6].map(|rate| (Metric::Bulk, rate)),
+            &[100e6, 300e6, 900e6].map(|rate| (Metric::Bulk { hops: 3 }, rate)),
         );
         report.add(Laslin, &[(Metric::Killed, 0.6)]);
-        report.add(Yggdrasil, &[(Metric::Bulk, 100e6)]);
+        report.add(Yggdrasil, &[(Metric::Bulk { hops: 3 }, 100e6)]);
         let text = report.to_string();
         for row in [
-            "| Bulk throughput | MB/s | 300 (100–900) | 100 |",
+            "| Bulk, 3 hops | MB/s | 300 (100–900) | 100 |",
             "| Outage when a forwarder is killed | s | 0.600 |  |",
         ] {
             assert!(text.contains(row), "no {row} in\n{text}");

@@ -4,29 +4,15 @@ use std::path::Path;
 use std::process::Command;
 use std::{fs, thread};
 
-use crate::options::{Contender, Measurement, Options};
+use crate::options::Options;
 
 /// Describes the setting in Markdown. Call it before the run, which raises the load average.
 pub fn describe(options: &Options, bin_dir: &Path, isolated: bool) -> String {
-    let mut versions = Vec::new();
-    if options.runs(Contender::Laslin) {
-        versions.push(version_of(&bin_dir.join("laslind"), "--version"));
-    }
-    let takes_part = isolated && options.runs(Contender::Yggdrasil);
-    if let Some(program) = options.yggdrasil.as_ref().filter(|_| takes_part) {
-        let version = options.yggdrasil_version.clone();
-        let version = version.unwrap_or_else(|| version_of(program, "-version"));
-        versions.push(format!(
-            "Yggdrasil {version} (UDP and TCP through a TUN device)"
-        ));
-    }
-    if options.runs(Contender::Libp2p) {
-        let lock = include_str!("../../../Cargo.lock");
-        let entry = lock.split_once("name = \"libp2p\"").unwrap_or_default().1;
-        versions.push(format!(
-            "rust-libp2p {}",
-            entry.split('"').nth(1).unwrap_or("unknown")
-        ));
+    let mut versions = vec![version_of(&bin_dir.join("laslind"))];
+    if let Some(peers) = options.peers.as_ref().filter(|_| isolated) {
+        // Debian's builds do not know their own versions.
+        let listed = fs::read_to_string(peers.join("versions")).unwrap_or_default();
+        versions.extend(listed.lines().map(String::from));
     }
     let mut text = format!(
         "Medians, with the least and greatest in brackets. Runs of each: {}, of {}, {}.",
@@ -38,24 +24,18 @@ pub fn describe(options: &Options, bin_dir: &Path, isolated: bool) -> String {
             "on loopback"
         },
     );
-    if options.measures(Measurement::Stranger) {
-        text += &format!(" First messages are among {} nodes.", options.crowd());
-    }
     if cfg!(debug_assertions) {
         text += " **This is a debug build.**";
     }
-    if !versions.is_empty() {
-        text += &format!("\nVersions: {}.", versions.join(", "));
-    }
+    text += &format!("\nVersions: {}.", versions.join(", "));
     format!("{text}\nMachine: {}.\n", machine())
 }
 
-fn version_of(program: &Path, flag: &str) -> String {
-    let output = Command::new(program).arg(flag).output();
+fn version_of(program: &Path) -> String {
+    let output = Command::new(program).arg("--version").output();
     let output = output.map(|output| output.stdout).unwrap_or_default();
     let output = String::from_utf8_lossy(&output);
-    let line = output.lines().last().unwrap_or("unknown");
-    line.trim_start_matches("Build version: ").to_owned()
+    output.lines().last().unwrap_or("unknown").to_owned()
 }
 
 fn machine() -> String {
