@@ -109,3 +109,9 @@ pub(crate) fn parse_id(text: &str) -> Result<Id, Error> {
 pub(crate) fn seconds(value: f64) -> Duration {
     Duration::try_from_secs_f64(value).unwrap_or_default()
 }
+
+/// A name from the daemon, if it is one. It is then safe in any output.
+pub(crate) fn parse_name(text: String) -> Option<String> {
+    let plain = |byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-');
+    (!text.is_empty() && text.bytes().all(plain)).then_some(text)
+}

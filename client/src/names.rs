@@ -8,7 +8,7 @@ use std::time::Duration;
 use laslin_proto::api::{self, revoke_reply::Found};
 use tonic::Code;
 
-use crate::client::{parse_id, response};
+use crate::client::{parse_id, parse_name, response};
 use crate::limits::timeout_millis;
 use crate::{Client, DEFAULT_TIMEOUT, Error, Id, MAX_TIMEOUT, Role, Status};
 
@@ -175,12 +175,6 @@ impl Client {
         let request = api::ResolveRequest { node, unchecked };
         parse_id(&response(MAX_TIMEOUT, self.api().resolve(request)).await?.id)
     }
-}
-
-/// A name from the daemon, if it is one. It is then safe in any output.
-pub(crate) fn parse_name(text: String) -> Option<String> {
-    let plain = |byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-');
-    (!text.is_empty() && text.bytes().all(plain)).then_some(text)
 }
 
 impl fmt::Debug for Invite {

@@ -11,9 +11,9 @@ use futures::{StreamExt, stream};
 use laslin_proto::api::{self, receive_request};
 use tonic::Streaming;
 
+use crate::client::parse_name;
 use crate::client::{drain, parse_id, response};
 use crate::limits::checked_name;
-use crate::names::parse_name;
 use crate::{Client, DEFAULT_TIMEOUT, Error, Id};
 
 /// Which messages to receive.

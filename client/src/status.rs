@@ -6,8 +6,7 @@ use std::time::Duration;
 
 use laslin_proto::api;
 
-use crate::client::{parse_id, response, seconds};
-use crate::names::parse_name;
+use crate::client::{parse_id, parse_name, response, seconds};
 use crate::{Client, DEFAULT_TIMEOUT, Error, Id};
 
 /// A leave hands on the node's links and then writes its whole inbox to disk.

@@ -197,5 +197,5 @@ fn a_shortcut_with_a_leaf_is_listed_under_the_leaf() {
     assert_eq!(ids(&report["nodes"]), ["2", "3", "4", "5"]);
     assert_eq!(report["shortcuts"], json!([]));
     let text = net.ctl(1, &["topology"]).run().text();
-    assert!(text.contains("\n6     5        1 2\n"), "{text}");
+    assert!(text.contains("\n6     5        1 2   "), "{text}");
 }

@@ -149,13 +149,13 @@ pub enum NetworkKind {
 impl NetworkKind {
     /// Whether the device can be offered to the nodes in `allow` here.
     pub fn check_tun_allow(self, allow: &[String]) -> anyhow::Result<()> {
-        self.check_allow(allow, "--tun needs a --tun-allow", "--tun-allow")
+        self.check_allow(allow, "--tun needs --tun-allow ID,...", "--tun-allow")
     }
 
     fn check_allow(self, allow: &[String], need: &str, list: &str) -> anyhow::Result<()> {
         ensure!(
             !allow.is_empty() || self != Self::Open,
-            "anyone can join an open network, so {need} list of ids (or '*' to let everyone in), or \
+            "anyone can join an open network, so {need} (with '*' for the ids to let everyone in), or \
              else a named network or a --network-key-file"
         );
         for node in allow.iter().filter(|node| *node != EVERYONE) {
@@ -171,7 +171,7 @@ impl NetworkKind {
 impl Offer {
     /// Whether the service `name` can be offered so in a network of this kind.
     pub fn check(&self, name: &str, network: NetworkKind) -> anyhow::Result<()> {
-        let need = format!("the service {name} needs an --allow");
+        let need = format!("--expose {name} needs --allow {name}=ID,...");
         network.check_allow(&self.allow, &need, &format!("--allow for {name}"))
     }
 

@@ -103,6 +103,7 @@ impl Client<'_> {
         let authority = uri
             .port()
             .map_or(host.into(), |port| format!("{host}:{port}"));
+        headers.remove(HOST);
         headers.extend(HeaderValue::try_from(authority).map(|value| (HOST, value)));
         headers.insert(CONNECTION, HeaderValue::from_static("close"));
         let reply = self.relay(request, stream).await;

@@ -69,7 +69,9 @@ async fn a_late_peer_comes_back_on_its_connection_with_no_dial() {
             if quic { launch.quic() } else { launch }
         };
         // A dial that was waiting for the second to wake would replace the connection.
-        let undialable = launch(2).set("--advertise", crate::harness::tcp(net.port()));
+        let undialable = launch(2)
+            .set("--advertise", crate::harness::tcp(net.port()))
+            .set("--role", "member");
         let daemons = net.overlay([launch(1), undialable]).await;
         daemons[1].signal(Signal::STOP);
         daemons[0].logged("routing around 2").await;

@@ -191,10 +191,14 @@ async fn nodes_that_start_before_their_bootstrap_peer_say_why_and_then_join() {
 }
 
 #[tokio::test]
-async fn a_node_that_cannot_be_dialed_links_by_dialing_out() {
+async fn a_member_that_cannot_be_dialed_links_by_dialing_out() {
     let net = Net::small();
     let mut daemons = net.shaped(&[1, 2, 3]).await;
-    let hidden = net.node(10).set("--advertise", tcp(1)).via(&daemons[0]);
+    let hidden = net
+        .node(10)
+        .set("--role", "member")
+        .set("--advertise", tcp(1))
+        .via(&daemons[0]);
     daemons.push(hidden.start().await);
     assert_eq!(daemons[3].bare_address(), tcp(1));
     exact(&daemons).await;

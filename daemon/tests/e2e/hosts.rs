@@ -109,11 +109,14 @@ async fn a_wildcard_listener_is_known_by_an_address_that_can_be_dialed() {
     };
     let mut daemons = net.overlay([elsewhere(1), host.run(net.node(2))]).await;
     let status = daemons[1].status().await;
-    let dialable = format!("/ip4/192.0.2.7/tcp/7420/p2p/{}", status.peer_id);
-    assert_eq!(status.addresses, [dialable]);
+    let dialable = ["tcp/7420", "udp/7420/quic-v1"]
+        .map(|port| format!("/ip4/192.0.2.7/{port}/p2p/{}", status.peer_id));
+    assert_eq!(status.addresses, dialable);
 
     // Nobody can dial the third node, so it links only if it learns that address.
-    let third = elsewhere(3).set("--advertise", crate::harness::tcp(1));
+    let third = elsewhere(3)
+        .set("--advertise", crate::harness::tcp(1))
+        .set("--role", "member");
     daemons.push(third.via(&daemons[0]).start().await);
     let link = &exact(&daemons).await.nodes[2].neighbors;
     assert!(
@@ -193,7 +196,10 @@ async fn a_loopback_listener_does_not_keep_a_quic_dial_from_another_host() {
         let launch = host.run_in(namespace, net.node(id));
         launch.set("--listen", format!("/ip4/{ip}/udp/7420/quic-v1"))
     };
-    let both = [at(1, "n1", "192.0.2.1"), at(2, "n2", "127.0.0.1")];
+    let both = [
+        at(1, "n1", "192.0.2.1"),
+        at(2, "n2", "127.0.0.1").set("--role", "member"),
+    ];
     let daemons = net.overlay(both).await;
     daemons[1].delivers_to(&daemons[0]).await;
 }

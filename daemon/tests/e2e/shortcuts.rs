@@ -80,7 +80,10 @@ async fn a_flow_goes_on_through_the_overlay_when_its_peer_takes_no_shortcut() {
     let net = Net::small();
     let mut launches = line(&net);
     for at in [1, 5] {
-        launches[at] = launches[at].clone().set("--advertise", tcp(1));
+        launches[at] = launches[at]
+            .clone()
+            .set("--role", "member")
+            .set("--advertise", tcp(1));
     }
     launches[6] = launches[6].clone().set("--shortcuts", 0);
     let line = net.overlay(launches).await;

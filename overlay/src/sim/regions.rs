@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use super::world::Sim;
-
 /// Round trips in milliseconds, in the order of [`Region::ALL`]. They are typical of the public clouds.
 const ROUND_TRIPS: [[u64; 5]; 5] = [
     [10, 65, 85, 160, 120],
@@ -38,17 +36,8 @@ impl Region {
         Self::EastAsia,
         Self::SouthAmerica,
     ];
-}
 
-impl Sim {
-    /// Puts a host in a region. Hosts that have none are no distance from any other.
-    pub fn set_region(&mut self, host: usize, region: Region) {
-        self.hosts[host].region = Some(region);
-    }
-
-    /// What distance adds to the round trip between two hosts.
-    pub fn distance(&self, a: usize, b: usize) -> Duration {
-        let regions = self.hosts[a].region.zip(self.hosts[b].region);
-        Duration::from_millis(regions.map_or(0, |(a, b)| ROUND_TRIPS[a as usize][b as usize]))
+    pub(super) fn round_trip(self, other: Self) -> Duration {
+        Duration::from_millis(ROUND_TRIPS[self as usize][other as usize])
     }
 }

@@ -7,6 +7,7 @@ use rand::{RngExt, SeedableRng};
 use super::host::Host;
 use super::lan::Router;
 use super::queue::{Task, TaskQueue};
+use super::regions::Region;
 use super::wire::Wire;
 use crate::pacing::Random;
 use crate::{Address, Id, Note, Time};
@@ -93,3 +94,16 @@ pub(super) fn address(number: usize) -> Address {
 
 /// The address that stands for several hosts.
 pub(super) const NAME: &str = "name";
+
+impl Sim {
+    /// Puts a host in a region. Hosts that have none are no distance from any other.
+    pub fn set_region(&mut self, host: usize, region: Region) {
+        self.hosts[host].region = Some(region);
+    }
+
+    /// What distance adds to the round trip between two hosts.
+    pub fn distance(&self, a: usize, b: usize) -> Duration {
+        let regions = self.hosts[a].region.zip(self.hosts[b].region);
+        regions.map_or(Duration::ZERO, |(a, b)| a.round_trip(b))
+    }
+}

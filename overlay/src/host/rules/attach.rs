@@ -282,6 +282,10 @@ impl Host {
             }
         }
         let uplink = &mut self.uplinks.list[at];
+        // A place can be older than the news of an older daemon, which came a shorter way.
+        if matches!(verdict, Verdict::Placed { .. }) && !uplink_is_news(uplink) {
+            uplink.asked = None;
+        }
         uplink.verdict = Some(verdict);
         uplink.unanswered_since = None;
     }

@@ -15,7 +15,7 @@ use crate::limits::{
     DIAL_BACK_GAPS, DIAL_BACK_WAIT, OLDER_DAEMON_WAIT, RELINK_LAGS, REPAIR_LAGS, STRANDED_WAIT,
 };
 use crate::node::Contacts;
-use crate::{Node, Peer, Routes};
+use crate::{LinkId, Node, Peer, Routes};
 
 impl Host {
     /// Makes the changes that come from waiting in vain: for a dial-back, or for a member.
@@ -94,6 +94,13 @@ impl Host {
 
     pub(crate) fn become_member(&mut self, role: Role, reason: Reason) {
         let entries = self.entries(role);
+        // The node dials its bootstrap peers by itself. A second link to one, as to a contact, would take
+        // up room that it needs when many hosts start at once.
+        for uplink in &self.uplinks.list {
+            if role == Role::Member && self.leads_to_bootstrap(uplink.link) {
+                self.contacts.forget(uplink.peer.id);
+            }
+        }
         let listed = self.search.listed;
         self.end_role();
         self.set_role(role, reason);
@@ -123,13 +130,14 @@ impl Host {
         });
     }
 
-    /// The members for a new node to join through. It dials the bootstrap peers by itself, and a second
-    /// link would take up room that they need when many hosts start at once.
+    fn leads_to_bootstrap(&self, link: LinkId) -> bool {
+        let goal = self.links.get(link).and_then(|link| link.goal);
+        matches!(goal, Some(Goal::Bootstrap(_)))
+    }
+
+    /// The members for a new node to join through, besides those that it dials by itself.
     fn entries(&self, role: Role) -> Vec<Peer> {
-        let is_bootstrap = |link| {
-            let goal = self.links.get(link).and_then(|link| link.goal);
-            role == Role::Member && matches!(goal, Some(Goal::Bootstrap(_)))
-        };
+        let is_bootstrap = |link| role == Role::Member && self.leads_to_bootstrap(link);
         let others = (self.uplinks.list.iter()).filter(|uplink| !is_bootstrap(uplink.link));
         let mut anchors = self.uplinks.anchors().into_iter().flatten();
         let anchor = anchors.find(|anchor| !self.uplinks.has(anchor.id));

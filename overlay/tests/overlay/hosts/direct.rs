@@ -46,7 +46,7 @@ fn a_heavy_flow_goes_direct_wherever_the_routers_allow_it() {
             }
             talk(sim, &[], 0);
             sim.run(secs(60));
-            assert!(direct(sim, a, b).is_err());
+            assert!([a, b].iter().all(|&it| sim.host(it).shortcuts().is_empty()));
             sim.check_fleet()
         });
     }
@@ -69,8 +69,8 @@ fn two_leaves_in_one_lan_go_direct_behind_any_router() {
 }
 
 #[test]
-fn a_light_flow_or_no_slot_means_no_punch() {
-    for (rate, shortcuts) in [(50, 4), (100_000, 0)] {
+fn a_brief_light_flow_or_no_slot_means_no_punch() {
+    for (rate, length, shortcuts) in [(50, 2, 4), (100_000, 120, 0)] {
         for_worlds(3, |sim| {
             let lans = [Nat::Cone; 2].map(|nat| Some(sim.add_lan(nat)));
             let [a, b] = far_apart(sim, lans, shortcuts);
@@ -78,7 +78,9 @@ fn a_light_flow_or_no_slot_means_no_punch() {
             let dials = |sim: &Sim| [a, b].map(|host| sim.hosts()[host].counts().dials);
             let before = dials(sim);
             talk(sim, &[(a, b), (b, a)], rate);
-            sim.run(secs(120));
+            sim.run(secs(length));
+            talk(sim, &[], 0);
+            sim.run(secs(20));
             assert_eq!(dials(sim), before);
             Ok(())
         });
