@@ -7,6 +7,8 @@ services:
     user: "0:0"
     cap_add: [NET_ADMIN]
     devices: [/dev/net/tun]
+    sysctls:
+      net.ipv6.conf.default.disable_ipv6: 0
     volumes: [/data]
     environment:
       LASLIN_DATA_DIR: /data/laslin

@@ -38,5 +38,6 @@ ctl 2 send 3 there >/dev/null
 ctl 3 send 2 back >/dev/null
 expect "hosts with IPv6 alone exchange messages" "from 2: there, from 3: back" \
     "$(ctl 3 recv --count 1 --timeout 10s), $(ctl 2 recv --count 1 --timeout 10s)"
-expect "a wildcard listener advertises its one real address" /ip6/2001:db8::3/tcp/7420 \
+expect "a wildcard listener advertises its one real address" \
+    "/ip6/2001:db8::3/tcp/7420 /ip6/2001:db8::3/udp/7420/quic-v1" \
     "$(ctl 3 status --json | jq -r '[.addresses[] | sub("/p2p/.*"; "")] | join(" ")')"

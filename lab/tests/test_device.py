@@ -59,7 +59,7 @@ def test_a_transfer_outlives_a_forwarder_and_earns_a_shortcut(lab):
     assert re.search(r"^1\W+2\W+[1-9]", client.ctl("demand").decode(), re.MULTILINE)
 
     home.forward_port(server.host)
-    until(lambda: client.json("trace", server.id)["hops"] == 1, 120, "a direct link")
+    until(lambda: client.json("trace", server.id).get("path") == ["1", "2"], 120, "a direct link")
     goal = copy.received + 2_000_000
     until(lambda: copy.received > goal, 30, "the transfer to take the link")
     assert copy.intact

@@ -98,7 +98,8 @@ def test_a_router_behind_a_line_changes_its_address(lab):
     shell = Shell.over(service.connect(laptop, (server.address, service.port)))
     assert shell.keystroke(5) < math.inf
     router.change_address()
-    assert service.connect(laptop, (server.address, service.port)).far.getpeername()[0] == router.address != old
+    seen = service.connect(laptop, (server.address, service.port)).far.getpeername()[0]
+    assert seen.removeprefix("::ffff:") == router.address != old
     assert shell.keystroke(1) == math.inf
 
 

@@ -54,7 +54,9 @@ def test_the_readme_leads_to_ssh_and_scp_by_name(lab):
 
 
 def members(terminal):
-    return {member["name"]: member["role"] for member in json.loads(terminal.run("laslinctl --json members"))["members"]}
+    return {
+        member["name"]: member["role"] for member in json.loads(terminal.run("laslinctl --json members"))["members"]
+    }
 
 
 def test_after_installing_one_command_joins_and_the_group_can_use_but_not_change(lab):
