@@ -140,6 +140,7 @@ fn ssh_gets_a_working_proxy_command_and_the_rest_unparsed() {
     hub.ctl(&["expose", &service, "--allow", "laptop"])
         .run()
         .text();
+    assert_eq!(hub.ctl(&["services"]).run().text(), "ssh\n");
     assert_eq!(
         laptop.ctl(&["services", "hub", "--json"]).run().json(),
         json!({"services": ["ssh"]})

@@ -21,6 +21,7 @@ struct Shared {
     /// Why a connection gets no place.
     refusal: String,
     refusals: Refusals,
+    withdrawals: Refusals,
     stop: CancellationToken,
     tasks: TaskTracker,
     loss: Mutex<Loss>,
@@ -40,6 +41,7 @@ impl Connections {
                  use; raise the limit with `ulimit -n` or LimitNOFILE= and restart laslind"
             ),
             refusals: Refusals::new(),
+            withdrawals: Refusals::new(),
             stop: CancellationToken::new(),
             tasks: TaskTracker::new(),
             loss: Mutex::default(),
@@ -70,11 +72,13 @@ impl Connections {
         self.0.tasks.track_future(task)
     }
 
-    /// Adds to what the daemon's stop has cut off. Before that, a connection is cut off only because
-    /// it has lost its right, which is no loss.
+    /// Adds to what the daemon's stop has cut off. Before that, only a change of the settings cuts a
+    /// connection off, which is logged.
     pub fn record(&self, loss: Loss) {
         if self.0.stop.is_cancelled() {
             *self.0.loss.lock() += loss;
+        } else {
+            (self.0.withdrawals).record(format_args!("a change of the settings {loss}"));
         }
     }
 

@@ -1,4 +1,4 @@
-//! The account of forwarded connections that a stop cut off.
+//! The account of forwarded connections that were cut off.
 
 use std::fmt;
 use std::ops::AddAssign;
@@ -49,10 +49,10 @@ impl fmt::Display for Loss {
         write!(f, "reset {connections} forwarded connection{plural}")?;
         match (busy, bytes) {
             (0, _) => write!(f, ", with no data waiting here"),
-            (_, 0) => write!(f, ", and lost the data that {busy} had under way"),
+            (_, 0) => write!(f, ", and lost the data that {busy} of them had under way"),
             _ => write!(
                 f,
-                ", and lost at least {bytes} bytes that {busy} had under way"
+                ", and lost at least {bytes} bytes that {busy} of them had under way"
             ),
         }
     }

@@ -6,6 +6,7 @@ use std::net::Ipv6Addr;
 use anyhow::anyhow;
 use laslin_node::IpPrefix;
 use laslin_node::limits::SURE_DATAGRAM;
+use rustix::fs::Access;
 use rustix::io::Errno;
 use tun_rs::{AsyncDevice, DeviceBuilder};
 
@@ -97,6 +98,11 @@ fn cure(error: &io::Error, name: &str, address: Ipv6Addr) -> String {
         Some(Errno::NOENT | Errno::NODEV) => {
             "there is no /dev/net/tun: run `modprobe tun`, give a container `--device /dev/net/tun`, \
              or give the packaged daemon its tun.conf; --proxy needs no device"
+                .into()
+        }
+        Some(Errno::ACCESS) if rustix::fs::access("/dev/net/tun", Access::WRITE_OK).is_err() => {
+            "this user may not open /dev/net/tun: run laslind as root, or use --proxy, which needs no \
+             privilege, or have root give it its usual mode with `chmod 666 /dev/net/tun`"
                 .into()
         }
         Some(Errno::AFNOSUPPORT) => "this kernel has no IPv6; --proxy needs none".into(),

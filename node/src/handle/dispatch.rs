@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use laslin_core::Id;
+
 use crate::identity::{Delay, Verdict};
 use crate::learning::Planner;
 use crate::network::Issuer;
@@ -14,6 +16,7 @@ use crate::wire::session::{Code, Open, Reply};
 
 /// What a node offers to others.
 pub struct Services {
+    pub id: Id,
     pub context: Context,
     pub inbox: Arc<Inbox>,
     pub servers: Servers,
@@ -30,7 +33,8 @@ impl Services {
         let outcome = match open {
             Open::Ping => stream.writer.conclude(Reply::Accepted).await,
             Open::Services => {
-                let names = self.listeners.offered_to(peer);
+                let other = Some(peer).filter(|&peer| peer != self.id);
+                let names = self.listeners.offered_to(other);
                 stream.writer.conclude(Reply::Services(names)).await
             }
             Open::Application(application) => {

@@ -168,14 +168,23 @@ impl Running {
         })
     }
 
+    fn log_addresses(&self, addresses: &[Address]) {
+        for address in addresses {
+            match self.network {
+                Some(_) => info!("listening on {address}"),
+                None => info!("others can join with --bootstrap {address}"),
+            }
+        }
+    }
+
     async fn follow_addresses(&self) {
         let mut advertised = self.advertised.clone();
         let mut known = self.snapshot.borrow().me.addresses.clone();
-        log_addresses(&known);
+        self.log_addresses(&known);
         while advertised.changed().await.is_ok() {
             let addresses = addresses(&advertised.borrow(), self.key);
             if addresses != std::mem::replace(&mut known, addresses.clone()) {
-                log_addresses(&addresses);
+                self.log_addresses(&addresses);
                 let _ = self.events.send(Event::Addresses(addresses)).await;
             }
         }
@@ -264,10 +273,4 @@ pub fn addresses(endpoints: &[Endpoint], key: PeerId) -> Arc<[Address]> {
         .iter()
         .map(|endpoint| endpoint.clone().with_key(Some(key)).to_address())
         .collect()
-}
-
-fn log_addresses(addresses: &[Address]) {
-    for address in addresses {
-        info!("others can join with --bootstrap {address}");
-    }
 }

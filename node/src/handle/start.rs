@@ -216,6 +216,7 @@ impl Bound {
         let traffic = Arc::new(Traffic::new(id));
         let (counted, received) = (traffic.clone(), traffic.clone());
         let services = Arc::new(Services {
+            id,
             context: Context {
                 sessions: sessions.outbound.clone(),
                 metrics,

@@ -98,11 +98,19 @@ struct Service {
     listener: mpsc::Sender<Incoming>,
 }
 
+/// How refusals speak of one kind of service.
+struct Wording {
+    /// What the node does not do for the caller, and what to check there.
+    denial: (&'static str, &'static str),
+    /// The two causes, for its own log.
+    unknown: &'static str,
+    forbidden: &'static str,
+}
+
 /// The services of one kind that this node offers, by name.
 pub struct Listeners {
     services: Mutex<BTreeMap<String, Service>>,
-    /// The flags of `laslind` that offer such a service, and say who may use it.
-    flags: (&'static str, &'static str),
+    wording: Wording,
     /// The places for open streams, and their number.
     room: (Arc<Semaphore>, usize),
     warnings: Warnings,
@@ -110,17 +118,30 @@ pub struct Listeners {
 
 impl Listeners {
     pub fn of_streams() -> Self {
-        Self::new(("--expose", "--allow"), limits::BYTE_STREAMS)
+        let wording = Wording {
+            denial: (
+                "offers no service of that name to",
+                "the name, and its --expose and --allow",
+            ),
+            unknown: "there is no --expose of that name",
+            forbidden: "its --allow does not name that node",
+        };
+        Self::new(wording, limits::BYTE_STREAMS)
     }
 
     pub fn of_datagrams() -> Self {
-        Self::new(("--tun", "--tun-allow"), limits::DATAGRAM_CHANNELS)
+        let wording = Wording {
+            denial: ("takes no such packets from", "its --tun and --tun-allow"),
+            unknown: "this node runs without --tun",
+            forbidden: "--tun-allow does not name that node",
+        };
+        Self::new(wording, limits::DATAGRAM_CHANNELS)
     }
 
-    fn new(flags: (&'static str, &'static str), room: usize) -> Self {
+    fn new(wording: Wording, room: usize) -> Self {
         Self {
             services: Mutex::default(),
-            flags,
+            wording,
             room: (Arc::new(Semaphore::new(room)), room),
             warnings: Warnings::default(),
         }
@@ -158,11 +179,12 @@ impl Listeners {
         }
     }
 
-    /// The services that `node` may use, in order.
-    pub fn offered_to(&self, node: Id) -> Vec<String> {
+    /// The services that `node` may use, or all of them, in order.
+    pub fn offered_to(&self, node: Option<Id>) -> Vec<String> {
         let services = self.services.lock();
-        let offered = (services.iter())
-            .filter(|(_, service)| service.access.admits(node) && !service.listener.is_closed());
+        let offered = (services.iter()).filter(|(_, service)| {
+            node.is_none_or(|node| service.access.admits(node)) && !service.listener.is_closed()
+        });
         let names = offered.map(|(name, _)| name.clone());
         names.take(limits::LISTED_SERVICES).collect()
     }
@@ -185,12 +207,10 @@ impl Listeners {
         let listener = match self.find(name, from) {
             Ok(listener) => listener,
             Err(why) => {
-                refused(&why);
-                let (offer, allow) = self.flags;
+                refused(why);
+                let (denial, settings) = self.wording.denial;
                 // One answer for an unknown name and a forbidden one, so that a stranger learns no names.
-                let reason = format!(
-                    "it offers no service of that name to node {from}; check the name, and its {offer} and {allow}"
-                );
+                let reason = format!("it {denial} node {from}; check {settings}");
                 return stream.writer.refuse(Code::Denied, reason).await;
             }
         };
@@ -211,20 +231,18 @@ impl Listeners {
         Ok(())
     }
 
-    fn find(&self, name: &str, from: Id) -> Result<mpsc::Sender<Incoming>, String> {
-        let (services, (offer, allow)) = (self.services.lock(), self.flags);
+    fn find(&self, name: &str, from: Id) -> Result<mpsc::Sender<Incoming>, &'static str> {
+        let services = self.services.lock();
         let port = (name.strip_prefix(PORT_MARK)).and_then(|port| port.parse().ok());
         let by_port =
             (port.iter()).flat_map(|port| services.values().filter(|it| it.port == Some(*port)));
         let mut offered = (services.get(name).into_iter().chain(by_port))
             .filter(|service| !service.listener.is_closed())
             .peekable();
-        offered
-            .peek()
-            .ok_or_else(|| format!("there is no {offer} of that name"))?;
+        offered.peek().ok_or(self.wording.unknown)?;
         let admitting = offered.find(|service| service.access.admits(from));
         let listener = admitting.map(|service| service.listener.clone());
-        listener.ok_or_else(|| format!("its {allow} does not name that node"))
+        listener.ok_or(self.wording.forbidden)
     }
 }
 

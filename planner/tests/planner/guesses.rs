@@ -179,6 +179,20 @@ fn blanks_continue_a_group_and_placeholders_are_skipped() {
 }
 
 #[test]
+fn a_row_that_sums_numeric_ids_too_is_a_total() {
+    let rows = "src,dst,bytes\n1,2,50\n2,3,7\n3,1,12\n1,3,30\n";
+    let flows = "1>2=50 1>3=30 2>3=7 3>1=12";
+    assert_reads(&format!("{rows}7,9,99\n"), "", flows);
+    assert_reads(&format!("{rows}7,8,99\n"), "", &format!("{flows} 7>8=99"));
+}
+
+#[test]
+fn a_host_with_and_without_a_port_gets_a_note() {
+    let reading = read("src,dst\nweb:9100,cache\ncache:9100,db\n", "").unwrap();
+    assert!(reading.notes.iter().any(|it| it.contains("--ports drop")));
+}
+
+#[test]
 fn the_blanks_of_sql_subtotals_continue_no_group() {
     let cube = "src,dst,bytes\na,b,1\na,,1\nb,c,4\nb,,4\n,b,1\n,c,4\n,,5\n";
     assert_reads(cube, "", "a>b=1 b>c=4");

@@ -66,7 +66,10 @@ pub async fn list(args: ListArgs, daemon: &Daemon, json: bool) -> Result<()> {
         return output::json(&json!({ "services": services }));
     }
     if services.is_empty() {
-        output::note("it offers no service to this node; `laslinctl expose` there adds one");
+        output::note(match args.node {
+            Some(_) => "it offers no service to this node; `laslinctl expose` there adds one",
+            None => "this node offers no service; `laslinctl expose` adds one",
+        });
     }
     (services.iter()).try_for_each(|service| output::line(Escaped::line(service)))
 }

@@ -180,7 +180,12 @@ fn summary(status: &Status) -> String {
         row("", &format!("the last read failed: {error}"));
     }
     if status.planner {
-        row("planner", "serves predictions to other nodes");
+        let elected = status.elected_planner == Some(status.id);
+        let how = if elected { ", elected" } else { "" };
+        row(
+            "planner",
+            &format!("serves predictions to other nodes{how}"),
+        );
     }
     if let Some(planner) = status.elected_planner.filter(|&id| id != status.id) {
         row("planner", &format!("node {planner}, elected"));

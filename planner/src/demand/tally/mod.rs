@@ -242,7 +242,10 @@ impl Tally {
         self.notes.extend(note);
         self.judge_ports()?;
         let labels = self.labels();
-        if self.ports.is_none() && labels.iter().all(|l| self.notation.host(l) != l) {
+        let host = |label| Some(self.notation.host(label)).filter(|host| *host != label);
+        let hosts = Vec::from_iter(labels.iter().map(|label| host(label.as_str())));
+        let splits_a_host = hosts.iter().flatten().any(|host| self.has_node(host));
+        if self.ports.is_none() && (splits_a_host || !hosts.contains(&None)) {
             self.note("each port counts as a node; --ports drop merges those of a host");
         }
         let pairs = std::mem::take(&mut self.pairs).into_iter();

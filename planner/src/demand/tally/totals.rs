@@ -139,6 +139,14 @@ impl Totals<'_> {
         rest.all.flows > 1 && (adds_up_several || are_named) && (varies || are_named)
     }
 
+    /// Whether two labels are what adding up columns of numeric ids gives.
+    fn sum_the_other_ids(&self, ends: [usize; 2]) -> bool {
+        let id = |node: usize| self.labels[node].parse().unwrap_or(f64::NAN);
+        let others = (0..self.labels.len()).filter(|node| !ends.contains(node));
+        let sum: f64 = others.map(|node| id(node) * self.uses[node] as f64).sum();
+        sum == id(ends[0]) + id(ends[1])
+    }
+
     /// A row that sums all others, under labels that no other row has.
     fn grand_total(&self, margins: &[bool]) -> Option<Flow> {
         let all = self.rest(margins).all;
@@ -156,7 +164,7 @@ impl Totals<'_> {
                     && all.is(2.0 * weight, ROUNDING_IF_NAMED))
                 || (all.flows > 3
                     && all.is(2.0 * weight, ROUNDING)
-                    && labels.into_iter().any(is_wordy)
+                    && (labels.into_iter().any(is_wordy) || self.sum_the_other_ids(ends))
                     && others_share_nodes())
         })
     }

@@ -40,7 +40,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["nodes", "prediction", "learn"])]
     plan: Option<PathBuf>,
 
-    /// Every daemon's --prediction: an integer, a file or a URL
+    /// Every daemon's --prediction: an integer, a file, a URL or node:auto
     #[arg(long, value_name = "SOURCE", conflicts_with = "learn")]
     prediction: Option<OsString>,
 
