@@ -30,6 +30,8 @@ async fn taking_a_right_away_ends_just_the_connections_that_relied_on_it() {
 
     hub.client.expose(&echo.service(), &["a"]).await.unwrap();
     cut.breaks().await;
+    hub.logged("a change of the settings reset 1 forwarded connection")
+        .await;
     kept.echoes().await;
     fails(
         Call::open(&b, &hub).await,
@@ -88,7 +90,9 @@ async fn changes_outlast_a_restart_until_the_settings_say_something_new() {
         .also("--allow", "web=2")
         .start()
         .await;
-    assert_eq!(offered(&daemon, &daemon).await, ["http", "ssh"]);
+    let other = net.node(2).via(&daemon).start().await;
+    assert_eq!(offered(&daemon, &other).await, ["web"]);
+    assert_eq!(offered(&daemon, &daemon).await, ["http", "ssh", "web"]);
 }
 
 #[tokio::test]

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use laslin_core::Id;
+use laslin_overlay::Id;
 
 use crate::identity::{Delay, Verdict};
 use crate::learning::Planner;

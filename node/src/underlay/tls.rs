@@ -13,7 +13,7 @@ use libp2p::tls::certificate;
 use quinn::crypto::{CryptoError, HmacKey};
 use rustls::client::ResolvesClientCert;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::aws_lc_rs::{cipher_suite, default_provider};
+use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::crypto::verify_tls13_signature_with_raw_key;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
@@ -21,7 +21,7 @@ use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error, ServerConfig,
-    SignatureScheme,
+    SignatureScheme, SupportedCipherSuite,
 };
 
 use super::certificate::check;
@@ -68,11 +68,7 @@ impl Tls {
 
     fn presenting(certified: CertifiedKey, network: Option<Arc<Network>>) -> Result<Self, Error> {
         let mut provider = default_provider();
-        provider.cipher_suites = vec![
-            cipher_suite::TLS13_AES_128_GCM_SHA256,
-            cipher_suite::TLS13_AES_256_GCM_SHA384,
-            cipher_suite::TLS13_CHACHA20_POLY1305_SHA256,
-        ];
+        provider.cipher_suites = cipher_suites();
         let provider = Arc::new(provider);
         let verifier = Arc::new(AnyPeer {
             enclosures: network.iter().count(),
@@ -103,6 +99,25 @@ impl Tls {
             server: Arc::new(server),
         })
     }
+}
+
+/// AES-GCM first, from the library that runs it faster on this processor.
+fn cipher_suites() -> Vec<SupportedCipherSuite> {
+    macro_rules! of {
+        ($library:ident) => {
+            vec![
+                rustls::crypto::$library::cipher_suite::TLS13_AES_128_GCM_SHA256,
+                rustls::crypto::$library::cipher_suite::TLS13_AES_256_GCM_SHA384,
+                rustls::crypto::$library::cipher_suite::TLS13_CHACHA20_POLY1305_SHA256,
+            ]
+        };
+    }
+    // aws-lc uses the vector AES instructions only together with AVX-512. ring needs just AVX2.
+    #[cfg(all(feature = "ring", target_arch = "x86_64"))]
+    if is_x86_feature_detected!("vaes") && !is_x86_feature_detected!("avx512f") {
+        return of!(ring);
+    }
+    of!(aws_lc_rs)
 }
 
 /// What this node presents. A newcomer's certificate comes after its TLS settings are made.

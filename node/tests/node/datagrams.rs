@@ -47,7 +47,7 @@ async fn datagrams_cross_a_tcp_link_whole_and_one_too_large_is_refused() {
     carries_every_size(&near, &far).await;
     let outcome = near.send(&vec![0; LARGEST_DATAGRAM + 1]);
     assert!(
-        matches!(outcome, Err(Error::DatagramTooLarge { .. })),
+        matches!(outcome, Err(Error::DatagramTooLarge)),
         "{outcome:?}"
     );
     drop(near);
