@@ -12,6 +12,7 @@ mod listen;
 mod patience;
 mod proposal;
 mod quic;
+mod read_ahead;
 mod streams;
 mod tcp;
 mod udp;

@@ -8,7 +8,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use futures::io::{BufReader, BufWriter};
+use futures::io::BufWriter;
 use futures::{StreamExt, TryFutureExt};
 use futures_rustls::{LazyConfigAcceptor, TlsConnector};
 use libp2p::core::muxing::{StreamMuxerBox, StreamMuxerExt};
@@ -23,6 +23,7 @@ use tokio::net::TcpStream;
 use super::connection::{Accepted, Dialed, Duplex, LINK, Secured, Streams, UnsentLimit};
 use super::patience::Patience;
 use super::proposal::propose;
+use super::read_ahead::ReadAhead;
 use super::tcp::{self, Socket};
 use crate::limits;
 use crate::underlay::tls::{self, Tls};
@@ -31,8 +32,8 @@ const TLS: &str = "/tls/1.0.0";
 const NOISE: &str = "/noise";
 const YAMUX: &str = "/yamux/1.0.0";
 
-/// TLS reads 4 KiB at a time; this makes one system call of many records.
-const SOCKET_BUFFER: usize = 128 << 10;
+/// yamux writes each header apart from its body, and this joins them.
+const YAMUX_BUFFER: usize = 128 << 10;
 
 /// With room for a whole frame, its records leave in one system call.
 const TLS_BUFFER: Option<usize> = Some(limits::LINK_FRAME);
@@ -166,8 +167,8 @@ impl Upgrade {
     }
 }
 
-fn buffered(socket: TcpStream, unsent: &UnsentLimit) -> BufReader<Socket> {
-    BufReader::with_capacity(SOCKET_BUFFER, Socket::new(socket, unsent.clone()))
+fn buffered(socket: TcpStream, unsent: &UnsentLimit) -> ReadAhead<Socket> {
+    ReadAhead::new(Socket::new(socket, unsent.clone()))
 }
 
 fn after_tls<S: Duplex>(stream: S, state: fn(&S) -> &CommonState) -> io::Result<Encrypted> {
@@ -189,8 +190,7 @@ fn after_noise((key, stream): (PeerId, impl Duplex)) -> Encrypted {
 }
 
 async fn multiplex(stream: Box<dyn Duplex>, dialer: bool) -> io::Result<StreamMuxerBox> {
-    // yamux writes each header apart from its body.
-    let stream = BufWriter::with_capacity(SOCKET_BUFFER, stream);
+    let stream = BufWriter::with_capacity(YAMUX_BUFFER, stream);
     let mut config = yamux::Config::default();
     config.set_max_num_streams(limits::CONNECTION_STREAMS);
     Ok(StreamMuxerBox::new(if dialer {
