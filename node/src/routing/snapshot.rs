@@ -23,8 +23,9 @@ pub struct Snapshot {
     pub punched: Vec<LinkId>,
     pub bypasses: Vec<(LinkId, Peer)>,
     room: Option<Room>,
-    /// The leaves that are linked to this member, in order of id.
-    pub leaves: Arc<[(LinkId, Peer)]>,
+    /// The leaves that are linked to this member, in order of id. Unlike a shared slice, a shared
+    /// `Vec` is found equal to itself without being read.
+    pub leaves: Arc<Vec<(LinkId, Peer)>>,
     pub contacts: Vec<Peer>,
     /// While it has no neighbor, how many remembered members it has not reached.
     pub unreached: usize,
@@ -37,7 +38,7 @@ fn owned((link, peer): (LinkId, &Peer)) -> (LinkId, Peer) {
 impl Snapshot {
     /// The state of `host` now.
     pub fn of(host: &Host) -> Self {
-        Self::with_leaves(host, host.leaves().map(owned).collect())
+        Self::with_leaves(host, Arc::new(host.leaves().map(owned).collect()))
     }
 
     /// Catches up with `host`, and says whether anything changed. A member can have a thousand
@@ -50,7 +51,7 @@ impl Snapshot {
         std::mem::replace(self, now) != *self
     }
 
-    fn with_leaves(host: &Host, leaves: Arc<[(LinkId, Peer)]>) -> Self {
+    fn with_leaves(host: &Host, leaves: Arc<Vec<(LinkId, Peer)>>) -> Self {
         let shortcuts: Vec<_> = host.shortcuts().into_iter().map(owned).collect();
         let node_shortcuts = host.node().into_iter().flat_map(Node::shortcuts);
         let links = shortcuts.iter().map(|(link, _)| *link);
