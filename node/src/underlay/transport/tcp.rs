@@ -13,6 +13,7 @@ use tokio::io::{AsyncRead as _, AsyncWrite as _, Interest, ReadBuf};
 use tokio::net::{TcpSocket, TcpStream};
 
 use super::connection::UnsentLimit;
+use super::read_ahead::ReadAhead;
 use crate::limits;
 
 /// Linux looks at `TCP_NOTSENT_LOWAT` only when it starts a new buffer, and fills one to this size.
@@ -35,6 +36,7 @@ pub async fn connect(address: SocketAddr, wide: bool) -> io::Result<TcpStream> {
 /// A connected socket that holds no more unsent bytes than its limit, and one write.
 pub struct Socket {
     stream: TcpStream,
+    read_ahead: ReadAhead,
     unsent: UnsentLimit,
     /// The limit that the kernel was last told.
     applied: usize,
@@ -49,6 +51,7 @@ impl Socket {
         let _ = SockRef::from(&stream).set_tcp_user_timeout(Some(limits::CONNECTION_IDLE));
         Self {
             stream,
+            read_ahead: ReadAhead::default(),
             unsent,
             applied: 0,
             blocked: false,
@@ -90,13 +93,16 @@ impl Drop for Socket {
 
 impl AsyncRead for Socket {
     fn poll_read(
-        mut self: Pin<&mut Self>,
+        self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         buffer: &mut [u8],
     ) -> Poll<io::Result<usize>> {
-        let mut buffer = ReadBuf::new(buffer);
-        ready!(Pin::new(&mut self.stream).poll_read(cx, &mut buffer))?;
-        Poll::Ready(Ok(buffer.filled().len()))
+        let this = self.get_mut();
+        this.read_ahead.poll_read(buffer, |into| {
+            let mut into = ReadBuf::new(into);
+            ready!(Pin::new(&mut this.stream).poll_read(cx, &mut into))?;
+            Poll::Ready(Ok(into.filled().len()))
+        })
     }
 }
 

@@ -23,7 +23,6 @@ use tokio::net::TcpStream;
 use super::connection::{Accepted, Dialed, Duplex, LINK, Secured, Streams, UnsentLimit};
 use super::patience::Patience;
 use super::proposal::propose;
-use super::read_ahead::ReadAhead;
 use super::tcp::{self, Socket};
 use crate::limits;
 use crate::underlay::tls::{self, Tls};
@@ -76,7 +75,7 @@ impl Upgrade {
         let connect = || tcp::connect(address, wide);
         let (socket, round_trip) = patience.first_answer(connect).await?;
         let unsent = UnsentLimit::default();
-        let socket = buffered(socket, &unsent);
+        let socket = Socket::new(socket, unsent.clone());
         let encrypted = if round_trip < self.far {
             self.ask_first(socket, patience).await?
         } else {
@@ -85,7 +84,7 @@ impl Upgrade {
                 Err(error)
                     if matches!(error.kind(), Unsupported | BrokenPipe | ConnectionReset) =>
                 {
-                    let socket = buffered(patience.step(connect()).await?, &unsent);
+                    let socket = Socket::new(patience.step(connect()).await?, unsent.clone());
                     self.ask_first(socket, patience).await?
                 }
                 outcome => outcome?,
@@ -112,7 +111,7 @@ impl Upgrade {
         patience: &mut Patience,
     ) -> io::Result<(Secured, Accepted)> {
         let unsent = UnsentLimit::default();
-        let offer = listener_select_proto(buffered(socket, &unsent), [TLS, NOISE]);
+        let offer = listener_select_proto(Socket::new(socket, unsent.clone()), [TLS, NOISE]);
         let (security, socket) = patience.step(offer.err_into()).await?;
         let (encrypted, round_trip) = if security == NOISE {
             let handshake = self.noise.clone().upgrade_inbound(socket, NOISE);
@@ -165,10 +164,6 @@ impl Upgrade {
             .await?;
         after_tls(stream, |stream| stream.get_ref().1)
     }
-}
-
-fn buffered(socket: TcpStream, unsent: &UnsentLimit) -> ReadAhead<Socket> {
-    ReadAhead::new(Socket::new(socket, unsent.clone()))
 }
 
 fn after_tls<S: Duplex>(stream: S, state: fn(&S) -> &CommonState) -> io::Result<Encrypted> {
