@@ -34,6 +34,15 @@ async fn the_role_comes_from_a_flag_a_variable_or_the_file_and_shows_in_the_metr
 }
 
 #[tokio::test]
+async fn a_leaf_that_knows_no_member_says_what_it_needs() {
+    let net = Net::small();
+    let leaf = net.node(1).set("--role", "leaf").start().await;
+    let status = leaf.status().await;
+    assert_eq!(status.state, State::Joining);
+    assert!(status.problem.unwrap().contains("--bootstrap"));
+}
+
+#[tokio::test]
 async fn a_topology_names_a_node_that_has_not_joined_and_one_that_is_cut_off() {
     let net = Net::small();
     let daemons = net.overlay([net.node(0), net.node(1)]).await;

@@ -54,7 +54,7 @@ impl Kind {
     }
 }
 
-/// A certificate or a revocation. It means nothing until [`AuthorityKey::signed`] has passed it.
+/// A certificate or a revocation. It means nothing until the authority's signature is checked.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Record {
     pub kind: Kind,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use laslin_overlay::host::{self, Role};
+use laslin_overlay::host::{self, Reason, Role};
 use laslin_overlay::limits::{MAX_BOOTSTRAP, MAX_LEAVES};
 use laslin_overlay::{Id, Note, Offense, State};
 use libp2p::Multiaddr;
@@ -43,8 +43,13 @@ impl Journal {
     /// Why the node has not joined yet, or is alone although it remembers other members.
     pub fn problem(&self) -> Option<String> {
         let Snapshot {
-            state, unreached, ..
+            state,
+            unreached,
+            role,
+            reason,
+            ..
         } = *self.snapshot.borrow();
+        let only_leaf = reason == Reason::Configured && !role.is_member();
         let obstacles = self.obstacles.lock();
         let told = obstacles
             .iter()
@@ -52,6 +57,9 @@ impl Journal {
             .map(|(address, reason)| format!("cannot link with {address}: {reason}"));
         let mut parts: Vec<String> = told.collect();
         match state {
+            State::Joining if parts.is_empty() && only_leaf => {
+                parts.push("waiting for a member, which a leaf needs: --bootstrap names one".into())
+            }
             State::Joining if parts.is_empty() => {
                 parts.push("waiting for neighbors to answer".into())
             }

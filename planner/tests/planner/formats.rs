@@ -123,6 +123,12 @@ size_bytes_sum{src="a",dst="gone"} NaN
 "#;
     let sizes = r#"a>b "}, \=1000 a>c=7"#;
     assert_reads(scrape, "", sizes);
+    let later = format!("calls_total{{src=\"x\",dst=\"z\"}} 1\n{scrape}");
+    let skipped = read(later, "").unwrap().skipped;
+    let others = skipped
+        .iter()
+        .find(|it| it.reason.contains("other metrics"));
+    assert_eq!(others.map(|it| (it.count, it.first_line)), Some((4, 1)));
     assert_reads(scrape, "src=dst,dst=src,weight=calls_total", "y>x=9");
     assert_asks(
         &format!("{scrape}rx_bytes_total{{src=\"p\",dst=\"q\"}} 2\n"),

@@ -214,6 +214,11 @@ fn reachability(evidence: &Evidence) -> Finding {
             "reachability",
             "not tested, since --role makes this node a leaf",
         ),
+        (Reason::NotDialedBack, _) if !evidence.advertised.is_empty() => warning(
+            "reachability",
+            "members cannot dial this node at the addresses of --advertise, so it is a leaf",
+            "to make it a member, see the check of --advertise",
+        ),
         (Reason::NotDialedBack | Reason::UnreachableNeighbor, _) if only_loopback(evidence) => {
             warning(
                 "reachability",

@@ -85,7 +85,7 @@ pub(super) fn read(
     };
     let (mut best, mut passed_over) = (None::<Metric>, HashSet::new());
     let (mut samples, mut own_samples, mut first_other) = (0, 0, None);
-    let mut seen_labels = Vec::new();
+    let (mut seen_labels, mut first_sample) = (Vec::new(), None);
     lines.for_each(|line, text| {
         if text.trim_start().starts_with('#') {
             return Ok(());
@@ -108,10 +108,9 @@ pub(super) fn read(
                 }
                 (Some(new), _) => {
                     (*tally, own_samples) = (fresh(), 0);
-                    first_other = first_other.or(best
-                        .replace(new)
-                        .and_then(|old| old.last)
-                        .map(|last| last.0));
+                    best = Some(new);
+                    // Every sample so far is now of another metric.
+                    first_other = first_sample;
                 }
                 (None, _) if sample.labels.len() > seen_labels.len() => {
                     seen_labels = sample.labels.iter().map(|l| l.0.to_string()).collect();
@@ -119,6 +118,7 @@ pub(super) fn read(
                 (None, _) => {}
             }
         }
+        first_sample.get_or_insert(line);
         match best.as_mut().filter(|best| is_best(best)) {
             Some(best) => {
                 own_samples += 1;
