@@ -105,12 +105,13 @@ def test_a_packet_that_cannot_go_gets_its_icmp_error(lab):
     assert "0 received, +1 errors" in ping(third.host, address, "-I", own)
 
 
+@pytest.mark.parametrize("end", ["terminate", "kill"])
 @pytest.mark.parametrize("role", ["member", "leaf"])
-def test_a_host_that_has_just_left_is_unreachable(lab, role):
+def test_a_host_that_has_just_gone_is_unreachable(lab, role, end):
     first, second = pair(lab, *OPEN, "--role", role)
     address = second.ip()
     assert "1 received" in ping(first.host, address)
-    second.process.terminate()
+    getattr(second.process, end)()
     second.process.wait()
     said = first.host.attempt("ping", "-n", "-w", 20, address).stdout.decode()
     assert "Address unreachable" in said

@@ -101,6 +101,7 @@ impl Membership {
     fn act(&mut self) -> Option<Stop> {
         let (connector, router) = (&self.connector, &self.connector.links.router);
         let (mut stop, mut leaves_changed) = (None, false);
+        let mut closing = Vec::new();
         while let Some(action) = self.host.poll_action() {
             match action {
                 Action::Dial { dial, addresses } => {
@@ -120,11 +121,7 @@ impl Membership {
                         link.outbox.send(Frame::Control(message));
                     }
                 }
-                Action::Close { link } => {
-                    if let Some(link) = router.link(link) {
-                        link.outbox.close();
-                    }
-                }
+                Action::Close { link } => closing.extend(router.link(link)),
                 Action::Routes(table) => {
                     leaves_changed = true;
                     router.set_table(table);
@@ -139,6 +136,10 @@ impl Membership {
                 Action::Stop(reason) => stop = Some(reason),
                 _ => {}
             }
+        }
+        // A node that stops closes its links itself, after its sessions have said goodbye over them.
+        if stop.is_none() {
+            closing.iter().for_each(|link| link.outbox.close());
         }
         self.snapshot
             .send_if_modified(|snapshot| snapshot.update(&self.host, leaves_changed));

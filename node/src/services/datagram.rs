@@ -108,7 +108,13 @@ pub async fn open(context: &Context, node: Id, service: &str) -> Result<Datagram
         let mut opened = context.sessions.open(node, open.clone()).await?;
         // The first datagram can overtake the reply.
         let port = opened.stream.datagram_port();
-        return match opened.first_reply().await {
+        let reply = tokio::select! {
+            biased;
+            reply = opened.first_reply() => reply,
+            // A stream would wait for the overlay to heal, but no datagram is worth that.
+            () = port.dead_end() => Err(Error::NoSuchNode(node)),
+        };
+        return match reply {
             Ok((Reply::Accepted, _)) => {
                 Ok(DatagramChannel::new(opened.stream, port, context.meters()))
             }

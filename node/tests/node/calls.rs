@@ -1,11 +1,12 @@
 //! The handle's calls, and the errors that a program can match.
 
 use laslin_node::{
-    Access, Error, Id, Refusal, SendOptions, StartError, StopError, StoreError, Subscription,
+    Access, Error, Id, Refusal, RoleSetting, SendOptions, StartError, StopError, StoreError,
+    Subscription,
 };
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-use crate::harness::{PATIENCE, node, pair, within};
+use crate::harness::{PATIENCE, node, pair, pair_with, within};
 
 fn refusal<T: std::fmt::Debug>(outcome: Result<T, Error>) -> (Refusal, String) {
     match outcome {
@@ -166,6 +167,24 @@ async fn a_node_whose_last_handle_is_dropped_leaves() {
     };
     within("the leave", gone).await;
     assert!(first.metrics().contains("laslin_neighbors_lost_total 0\n"));
+}
+
+#[tokio::test]
+async fn a_member_or_a_leaf_that_stops_ends_its_streams_at_the_far_end() {
+    for role in [RoleSetting::Member, RoleSetting::Leaf] {
+        let (first, second) = pair_with(node(1).shortcuts(0)).await;
+        let third = node(3).role(role).bootstrap(second.status().addresses);
+        let third = third.start().await.unwrap();
+        within("the join", third.joined()).await.unwrap();
+        let mut listener = third.listen("idle", Access::Everyone).unwrap();
+        let accept = async { listener.next().await?.accept().await };
+        let open = first.open(third.id(), "idle", PATIENCE);
+        let (_held, mut stream) = tokio::try_join!(accept, open).unwrap();
+
+        third.shutdown().await.unwrap();
+        let read = within("the stream's end", stream.read_u8()).await;
+        assert!(read.is_err(), "{role:?}: {read:?}");
+    }
 }
 
 #[tokio::test]
