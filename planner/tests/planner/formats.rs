@@ -124,7 +124,7 @@ size_bytes_sum{src="a",dst="gone"} NaN
     let sizes = r#"a>b "}, \=1000 a>c=7"#;
     assert_reads(scrape, "", sizes);
     let later = format!("calls_total{{src=\"x\",dst=\"z\"}} 1\n{scrape}");
-    let skipped = read(later, "").unwrap().skipped;
+    let skipped = read(later, "").unwrap().details.skipped;
     let others = skipped
         .iter()
         .find(|it| it.reason.contains("other metrics"));
