@@ -6,7 +6,7 @@
 use std::any::Any;
 use std::sync::Arc;
 use std::task::Waker;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use quinn::congestion::{Controller, ControllerFactory};
@@ -16,6 +16,9 @@ use super::pipe::Pipe;
 
 /// Above the largest window that quinn paces.
 const WIDE_OPEN: u64 = 1 << 40;
+
+/// After this long and two round trips with no datagram, one may go whatever is in flight.
+const WINDOW_PROBE: Duration = Duration::from_secs(1);
 
 /// Makes the controller of each session.
 pub struct Observers;
@@ -35,18 +38,25 @@ pub struct Flight {
     /// Those that quinn has sent, and those that it is about to.
     sent: usize,
     handed: usize,
+    last_handed: Option<Instant>,
     /// Woken when there are fewer.
     pub waiter: Option<Waker>,
 }
 
 impl Flight {
-    pub fn bytes(&self) -> usize {
-        self.sent + self.handed
+    /// Whether a datagram may go.
+    ///
+    /// The count can be too high until the next acknowledgment: quinn does not report a lost MTU probe,
+    /// and nobody acknowledges a bare acknowledgment. So a full window is probed, as in TCP.
+    pub fn has_room(&self, now: Instant, window: usize, round_trip: Duration) -> bool {
+        self.sent + self.handed < window
+            || (self.last_handed).is_none_or(|last| now > last + WINDOW_PROBE + 2 * round_trip)
     }
 
     /// quinn was given a datagram of this size.
-    pub fn hand(&mut self, bytes: usize) {
+    pub fn hand(&mut self, now: Instant, bytes: usize) {
         self.handed += bytes;
+        self.last_handed = Some(now);
     }
 
     fn fall_to(&mut self, bytes: usize) {
@@ -112,5 +122,25 @@ impl Controller for Observer {
 
     fn into_any(self: Box<Self>) -> Box<dyn Any> {
         self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_window_that_nothing_empties_lets_one_datagram_through_now_and_then() {
+        let (start, window, round_trip) = (Instant::now(), 4000, Duration::from_millis(100));
+        let mut flight = Flight::default();
+        flight.hand(start, 1000);
+        // An MTU probe was in flight at the last acknowledgment, and is lost.
+        flight.fall_to(16_000);
+        let times = (0..40).map(|step| start + round_trip * step);
+        let sent = times.filter(|&now| {
+            let has_room = flight.has_room(now, window, round_trip);
+            has_room.then(|| flight.hand(now, 1000)).is_some()
+        });
+        assert_eq!(sent.count(), 3);
     }
 }

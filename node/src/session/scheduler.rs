@@ -307,9 +307,10 @@ impl Pass<'_, '_> {
                 break;
             }
             let mut flight = flight.lock();
-            let sparse = (flight.bytes() < window + OVERDRAFT).then(|| datagrams.pop_sparse());
+            let has_room = |window| flight.has_room(now, window, round_trip);
+            let sparse = has_room(window + OVERDRAFT).then(|| datagrams.pop_sparse());
             let next = match sparse.flatten() {
-                None if flight.bytes() < window => datagrams.pop(now, round_trip, quantum),
+                None if has_room(window) => datagrams.pop(now, round_trip, quantum),
                 sparse => sparse,
             };
             let Some(datagram) = next else {
@@ -321,7 +322,7 @@ impl Pass<'_, '_> {
             drop(flight);
             let length = datagram.len();
             if connection.send_datagram(datagram).is_ok() {
-                self.scheduler.flight.lock().hand(length);
+                self.scheduler.flight.lock().hand(now, length);
                 sent += length;
                 self.active = true;
             }
